@@ -1,0 +1,92 @@
+// Package textfile decodes settings, tables and lists as editors and
+// spreadsheets save them. It is never used on log entries, which are bytes.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+var (
+	markUTF8        = []byte{0xEF, 0xBB, 0xBF}
+	markUTF16Little = []byte{0xFF, 0xFE}
+	markUTF16Big    = []byte{0xFE, 0xFF}
+	markUTF32Little = []byte{0xFF, 0xFE, 0, 0}
+	markUTF32Big    = []byte{0, 0, 0xFE, 0xFF}
+)
+
+// Read returns the decoded text of the file at path. Its errors name the file.
+func Read(path string) ([]byte, error) {
+	saved, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	text, err := Decode(saved)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// Decode returns saved as UTF-8 with LF line ends and no byte-order mark. It
+// accepts UTF-8 and UTF-16, and refuses the rest rather than guess a code page.
+func Decode(saved []byte) ([]byte, error) {
+	text, err := toUTF8(saved)
+	if err != nil {
+		return nil, err
+	}
+	// A tool that adds a mark to a file that has one leaves two.
+	for bytes.HasPrefix(text, markUTF8) {
+		text = text[len(markUTF8):]
+	}
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	if err := checkLines(text); err != nil {
+		return nil, err
+	}
+	return text, nil
+}
+
+func toUTF8(saved []byte) ([]byte, error) {
+	switch {
+	case bytes.HasPrefix(saved, markUTF32Little), bytes.HasPrefix(saved, markUTF32Big):
+		return nil, errors.New("the text is UTF-32; save it as UTF-8")
+	case bytes.HasPrefix(saved, markUTF16Little), startsWithWideLetter(saved, 0):
+		return fromUTF16(saved, unicode.LittleEndian)
+	case bytes.HasPrefix(saved, markUTF16Big), startsWithWideLetter(saved, 1):
+		return fromUTF16(saved, unicode.BigEndian)
+	}
+	return saved, nil
+}
+
+// startsWithWideLetter recognises UTF-16 that lacks a mark by the zero byte
+// beside its first character, which text in UTF-8 never has.
+func startsWithWideLetter(saved []byte, lowByte int) bool {
+	return len(saved) >= 2 && saved[lowByte] != 0 && saved[1-lowByte] == 0
+}
+
+func fromUTF16(saved []byte, order unicode.Endianness) ([]byte, error) {
+	if len(saved)%2 != 0 {
+		return nil, errors.New("the text is UTF-16 but ends in half a character")
+	}
+	return unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(saved)
+}
+
+func checkLines(text []byte) error {
+	number := 0
+	for line := range bytes.Lines(text) {
+		number++
+		if bytes.IndexByte(line, 0) >= 0 {
+			return fmt.Errorf("line %d holds a zero byte, so this is not plain text; save it as UTF-8 text", number)
+		}
+		if !utf8.Valid(line) {
+			return fmt.Errorf("line %d is neither UTF-8 nor UTF-16; save the file as UTF-8", number)
+		}
+	}
+	return nil
+}
