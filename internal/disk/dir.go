@@ -1,0 +1,133 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/gofrs/flock"
+)
+
+const lockName = "lock"
+
+// ErrLocked means that another process has the directory open.
+var ErrLocked = errors.New("another process is using it")
+
+// A Dir is a real directory.
+type Dir struct {
+	path string
+	lock *flock.Flock // nil if the directory is only read
+}
+
+// OpenDir makes the directory if it is missing, and keeps other processes out
+// of it until Close.
+func OpenDir(path string) (*Dir, error) {
+	if err := makeDirectory(path); err != nil {
+		return nil, err
+	}
+	lock := flock.New(filepath.Join(path, lockName))
+	switch locked, err := lock.TryLock(); {
+	case err != nil:
+		return nil, fmt.Errorf("cannot lock %s: %w", path, err)
+	case !locked:
+		return nil, fmt.Errorf("cannot open %s: %w", path, ErrLocked)
+	}
+	return &Dir{path, lock}, nil
+}
+
+// Peek opens a directory that another process may be using. Its files cannot be written.
+func Peek(path string) *Dir { return &Dir{path: path} }
+
+// makeDirectory syncs each parent, since a new directory's own name is no more
+// durable than a file's.
+func makeDirectory(path string) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	parent := filepath.Dir(filepath.Clean(path))
+	if err := makeDirectory(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDirectory(parent)
+}
+
+func syncDirectory(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil // it cannot sync a directory
+	}
+	directory, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(directory.Sync(), directory.Close())
+}
+
+// Close lets other processes in.
+func (d *Dir) Close() error {
+	if d.lock == nil {
+		return nil
+	}
+	return d.lock.Unlock()
+}
+
+// Open implements FS.
+func (d *Dir) Open(name string) (File, error) {
+	if d.lock == nil {
+		return d.open(name, os.O_RDONLY)
+	}
+	return d.open(name, os.O_RDWR)
+}
+
+// Create implements FS.
+func (d *Dir) Create(name string) (File, error) {
+	return d.open(name, os.O_RDWR|os.O_CREATE|os.O_TRUNC)
+}
+
+func (d *Dir) open(name string, flags int) (File, error) {
+	opened, err := os.OpenFile(filepath.Join(d.path, name), flags, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	return file{opened}, nil
+}
+
+// Rename implements FS.
+func (d *Dir) Rename(from, to string) error {
+	return os.Rename(filepath.Join(d.path, from), filepath.Join(d.path, to))
+}
+
+// Remove implements FS.
+func (d *Dir) Remove(name string) error { return os.Remove(filepath.Join(d.path, name)) }
+
+// List implements FS.
+func (d *Dir) List() ([]string, error) {
+	entries, err := os.ReadDir(d.path)
+	var names []string
+	for _, entry := range entries {
+		if !entry.IsDir() && entry.Name() != lockName {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, err
+}
+
+// Sync implements FS.
+func (d *Dir) Sync() error { return syncDirectory(d.path) }
+
+// A file keeps the Sync of os.File except on Linux. On macOS that is
+// F_FULLFSYNC, which empties the drive's own cache as well.
+type file struct{ *os.File }
+
+func (f file) Size() (int64, error) {
+	info, err := f.Stat()
+	if err != nil {
+		return 0, err
+	}
+	return info.Size(), nil
+}
