@@ -1,0 +1,39 @@
+package transport
+
+import (
+	"net"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// unsentBytes is how much the kernel holds that it has not sent yet, and so how
+// much payload a control message can find ahead of it there.
+const unsentBytes = 16 << 10
+
+// deadAfter is how long sent bytes may go unacknowledged before the link counts as lost.
+const deadAfter = 10 * time.Second
+
+func control(tcp *net.TCPConn, use func(descriptor int)) {
+	if raw, err := tcp.SyscallConn(); err == nil {
+		_ = raw.Control(func(descriptor uintptr) { use(int(descriptor)) })
+	}
+}
+
+func tuneKernel(tcp *net.TCPConn) {
+	control(tcp, func(descriptor int) {
+		_ = unix.SetsockoptInt(descriptor, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(deadAfter.Milliseconds()))
+		_ = unix.SetsockoptInt(descriptor, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentBytes)
+	})
+}
+
+func measure(raw net.Conn) (d delivery) {
+	if tcp, isTCP := raw.(*net.TCPConn); isTCP {
+		control(tcp, func(descriptor int) {
+			if info, err := unix.GetsockoptTCPInfo(descriptor, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+				d = delivery{rate: int64(info.Delivery_rate), stalled: info.Rwnd_limited}
+			}
+		})
+	}
+	return d
+}

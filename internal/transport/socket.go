@@ -1,0 +1,100 @@
+package transport
+
+import (
+	"net"
+	"sync"
+	"time"
+)
+
+const (
+	// recordBytes is the most that one TLS record holds.
+	recordBytes = 16 << 10
+	// burstBytes is the most payload for one system call: a usual batch, with room to spare.
+	burstBytes = 288 << 10
+	// socketBufferBytes holds a burst as TLS records.
+	socketBufferBytes = 320 << 10
+)
+
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 2 * time.Second, Count: 3}
+
+// tune sets options that a link works without, so failures are ignored.
+func tune(raw net.Conn) {
+	if tcp, isTCP := raw.(*net.TCPConn); isTCP {
+		_ = tcp.SetKeepAliveConfig(keepAlive)
+		tuneKernel(tcp)
+	}
+}
+
+// A socket lies under TLS, which would make a system call for each record. It
+// borrows a large buffer only while a batch passes, so an idle link has none.
+type socket struct {
+	net.Conn
+
+	// The reader's.
+	awaited func() int // bytes that are known to be on their way
+	input   *buffer
+	unread  []byte
+
+	// The writer's. TLS may also write from the reader, to answer a key update.
+	output struct {
+		sync.Mutex
+		held *buffer
+	}
+}
+
+// Read takes many records from the kernel at once when many are due.
+func (s *socket) Read(p []byte) (int, error) {
+	if s.input == nil {
+		if s.awaited == nil || s.awaited() <= recordBytes {
+			return s.Conn.Read(p)
+		}
+		input := newBuffer(socketBufferBytes)
+		n, err := s.Conn.Read(input.bytes)
+		if n == 0 {
+			input.Release()
+			return 0, err
+		}
+		s.input, s.unread = input, input.bytes[:n]
+	}
+	n := copy(p, s.unread)
+	if s.unread = s.unread[n:]; len(s.unread) == 0 {
+		s.input.Release()
+		s.input, s.unread = nil, nil
+	}
+	return n, nil
+}
+
+// Write passes a record on, or holds it until uncork.
+func (s *socket) Write(record []byte) (int, error) {
+	s.output.Lock()
+	defer s.output.Unlock()
+	held := s.output.held
+	if held == nil {
+		return s.Conn.Write(record)
+	}
+	if len(held.bytes)+len(record) > cap(held.bytes) {
+		if _, err := s.Conn.Write(held.bytes); err != nil {
+			return 0, err
+		}
+		held.bytes = held.bytes[:0]
+	}
+	held.bytes = append(held.bytes, record...)
+	return len(record), nil
+}
+
+// cork holds records back, so that they leave in one system call.
+func (s *socket) cork() {
+	s.output.Lock()
+	defer s.output.Unlock()
+	s.output.held = newBuffer(socketBufferBytes)
+	s.output.held.bytes = s.output.held.bytes[:0]
+}
+
+func (s *socket) uncork() error {
+	s.output.Lock()
+	defer s.output.Unlock()
+	_, err := s.Conn.Write(s.output.held.bytes)
+	s.output.held.Release()
+	s.output.held = nil
+	return err
+}
