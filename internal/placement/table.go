@@ -46,3 +46,15 @@ func (t Table) Length(regions []int, shape Shape) time.Duration {
 	}
 	return total
 }
+
+// Only returns the table of some of the regions, in the order given.
+func (t Table) Only(regions []int) (part Table) {
+	for _, from := range regions {
+		row := make([]time.Duration, len(regions))
+		for i, to := range regions {
+			row[i] = t.RoundTrips[from][to]
+		}
+		part.Regions, part.RoundTrips = append(part.Regions, t.Regions[from]), append(part.RoundTrips, row)
+	}
+	return part
+}
