@@ -49,7 +49,23 @@ func (v *Vector) Decode(r *codec.Reader) {
 }
 
 // Activate asks a predecessor to relay all that the vector lacks, from now on.
-type Activate struct{ Vector }
+type Activate struct {
+	Vector
+	// OwnOnly asks a bypassed predecessor for just what it signs itself.
+	OwnOnly bool
+}
+
+// Encode writes a.
+func (a *Activate) Encode(w *codec.Writer) {
+	a.Vector.Encode(w)
+	w.Bool(a.OwnOnly)
+}
+
+// Decode reads a.
+func (a *Activate) Decode(r *codec.Reader) {
+	a.Vector.Decode(r)
+	a.OwnOnly = r.Bool()
+}
 
 // Deactivate ends what Activate began.
 type Deactivate struct{}
