@@ -18,13 +18,15 @@ type Client struct {
 	History      cluster.History
 	DefaultToken string
 	Tokens       map[cluster.ID]string // where operators each issue their own
+	Addresses    []string              // where else to ask who the members are now
 }
 
 type clientFile struct {
-	Format  int               `toml:"format"`
-	Cluster string            `toml:"cluster" comment:"The cluster's public file, relative to this one."`
-	Token   string            `toml:"token,omitempty"`
-	Tokens  map[string]string `toml:"tokens,omitempty" comment:"By replica id, for replicas that do not take the token above."`
+	Format    int               `toml:"format"`
+	Cluster   string            `toml:"cluster" comment:"The cluster's public file, relative to this one."`
+	Token     string            `toml:"token,omitempty"`
+	Addresses []string          `toml:"addresses,omitempty"`
+	Tokens    map[string]string `toml:"tokens,omitempty" comment:"By replica id, for replicas that do not take the token above."`
 }
 
 // Token returns what to present to a replica.
@@ -46,6 +48,13 @@ func LoadClient(path string) (*Client, error) {
 			return nil, fmt.Errorf("%s: %q under [tokens] is not a replica's id", path, name)
 		}
 		c.Tokens[cluster.ID(id)] = strings.TrimSpace(token)
+	}
+	for _, address := range file.Addresses {
+		address = strings.TrimSpace(address)
+		if err := CheckAddress("the address", address); err != nil {
+			return nil, inFile(path, err)
+		}
+		c.Addresses = append(c.Addresses, address)
 	}
 	if !filepath.IsAbs(c.ClusterPath) {
 		c.ClusterPath = filepath.Join(filepath.Dir(path), c.ClusterPath)

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/carousel-log/carousel/internal/cluster"
 	"github.com/carousel-log/carousel/internal/digest"
@@ -45,23 +46,49 @@ func SaveCluster(path string, history cluster.History) error {
 	return WriteFile(path, FormatCluster(history), Public)
 }
 
+// AdvanceCluster writes a cluster.toml that is missing or of an earlier epoch. It
+// refuses to replace any other file, and leaves one of a later epoch alone.
+func AdvanceCluster(path string, history cluster.History) error {
+	old, err := LoadCluster(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return fmt.Errorf("only a cluster's own file is overwritten: %w", err)
+	case !Agree(old, history):
+		return fmt.Errorf("%s describes another cluster, and is not overwritten", path)
+	case len(old) >= len(history):
+		return nil
+	}
+	return SaveCluster(path, history)
+}
+
+// Agree reports whether one history leads to the other.
+func Agree(a, b cluster.History) bool {
+	epoch := min(len(a), len(b)) - 1
+	return a[epoch].Digest() == b[epoch].Digest()
+}
+
 // ParseCluster reads the text of a cluster.toml.
 func ParseCluster(text []byte) (cluster.History, error) {
 	var file clusterFile
 	if err := parseTOML(text, &file); err != nil {
 		return nil, err
 	}
-	if len(file.Members) == 0 {
+	return file.checkedHistory()
+}
+
+func (f *clusterFile) checkedHistory() (cluster.History, error) {
+	if len(f.Members) == 0 {
 		return nil, errors.New("it lists no member")
 	}
-	history, err := file.history()
+	history, err := f.history()
 	if err != nil {
 		return nil, err
 	}
 	if err := history.Validate(); err != nil {
 		return nil, err
 	}
-	if history.Latest().Digest() != file.Fingerprint {
+	if history.Latest().Digest() != f.Fingerprint {
 		return nil, errors.New("the members do not match the fingerprint, so the file was edited; restore it, and change members with carousel member")
 	}
 	return history, nil
@@ -97,12 +124,17 @@ func (t epochTable) membership(base cluster.Membership) (cluster.Membership, err
 
 // FormatCluster returns the text of a cluster.toml, the latest members first.
 func FormatCluster(history cluster.History) []byte {
+	const comment = "The members of a Carousel cluster, in ring order. It is public. Change it with carousel member, not by hand."
+	return FormatTOML(comment, newClusterFile(history))
+}
+
+func newClusterFile(history cluster.History) clusterFile {
 	latest := history.Latest()
 	file := clusterFile{Format, latest.Digest(), latest.Protocol.String(), latest.Remembered, newEpochTable(latest), nil}
 	for epoch := range history[:len(history)-1] {
 		file.Earlier = append(file.Earlier, newEpochTable(&history[epoch]))
 	}
-	return FormatTOML("The members of a Carousel cluster, in ring order. It is public. Change it with carousel member, not by hand.", file)
+	return file
 }
 
 func newEpochTable(membership *cluster.Membership) epochTable {

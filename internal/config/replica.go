@@ -82,6 +82,11 @@ func (s Settings) Validate() error {
 		checkListen("client_listen", cmp.Or(s.ClientListen, unset)), checkListen("admin_listen", cmp.Or(s.AdminListen, unset)))
 }
 
+// ListenAs fills in the listening addresses that were left empty.
+func (s *Settings) ListenAs(self cluster.Member) {
+	s.PeerListen, s.ClientListen = cmp.Or(s.PeerListen, self.PeerAddress), cmp.Or(s.ClientListen, self.ClientAddress)
+}
+
 // A Replica is what a replica's directory says, apart from its data.
 type Replica struct {
 	Settings // with PeerListen and ClientListen filled in
@@ -117,7 +122,7 @@ func (r *Replica) findSelf() error {
 	for epoch := len(r.History) - 1; epoch >= 0; epoch-- {
 		if self, found := r.History[epoch].Holder(key); found {
 			r.ID = self.ID
-			r.PeerListen, r.ClientListen = cmp.Or(r.PeerListen, self.PeerAddress), cmp.Or(r.ClientListen, self.ClientAddress)
+			r.ListenAs(self)
 			return nil
 		}
 	}
