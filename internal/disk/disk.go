@@ -4,6 +4,7 @@ package disk
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"syscall"
 )
@@ -38,6 +39,17 @@ type File interface {
 // IsFull reports whether err comes from a lack of space.
 func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
+// ErrSync is wrapped when a sync has failed, after which nobody knows what the disk holds.
+var ErrSync = errors.New("a sync failed")
+
+// Sync syncs a file or a directory, and marks a failure as ErrSync.
+func Sync(target interface{ Sync() error }) error {
+	if err := target.Sync(); err != nil {
+		return fmt.Errorf("%w: %w", ErrSync, err)
+	}
+	return nil
+}
+
 // TemporarySuffix ends the name of a file that Replace has not finished.
 const TemporarySuffix = ".tmp"
 
@@ -49,7 +61,7 @@ func Replace(fs FS, name string, write func(io.Writer) error) error {
 		return err
 	}
 	if err = write(io.NewOffsetWriter(file, 0)); err == nil {
-		err = file.Sync()
+		err = Sync(file)
 	}
 	if err = errors.Join(err, file.Close()); err != nil {
 		return errors.Join(err, fs.Remove(name+TemporarySuffix))
@@ -57,7 +69,7 @@ func Replace(fs FS, name string, write func(io.Writer) error) error {
 	if err := fs.Rename(name+TemporarySuffix, name); err != nil {
 		return err
 	}
-	return fs.Sync()
+	return Sync(fs)
 }
 
 // WriteFile is Replace with the contents at hand.

@@ -39,8 +39,8 @@ func Parent(left, right digest.Digest) digest.Digest {
 	return digest.Of(buffer[:])
 }
 
-// StoredStride is the distance between the levels that a store keeps: the
-// leaves, level 4, level 8 and so on. A node between costs at most 7 hashes.
+// StoredStride is the distance between the levels that a store keeps: level 4,
+// level 8 and so on. A node between two of them costs at most 7 hashes.
 const StoredStride = 4
 
 // A Frontier is all of a tree that appending needs: the roots of its largest
