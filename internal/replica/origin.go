@@ -1,0 +1,139 @@
+package replica
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/broadcast"
+	"github.com/carousel-log/carousel/internal/engine"
+	"github.com/carousel-log/carousel/internal/store"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+const (
+	maxQueueWeight = 1 << 20 // exceeded by one request at most
+	initialWindow  = 1 << 20
+	maxWindow      = broadcast.MaxLineWeight * 3 / 4
+	maxOwnBatches  = wire.MaxLaneBatches
+	// partialBatches are sent at most, for each commit time, while others are under way.
+	partialBatches = 4
+)
+
+// An origin packs the replica's own requests into its lane.
+type origin struct {
+	queue    []*wire.Request
+	weight   int  // of the queue
+	window   int  // the weight that may be uncommitted
+	limited  bool // the window has held the queue back since the last commit
+	sealedAt time.Duration
+}
+
+// Submit queues a request.
+func (r *Replica) Submit(request *wire.Request) error {
+	switch {
+	case !r.seated:
+		return engine.ErrNoVote
+	case r.origin.weight >= maxQueueWeight:
+		return engine.ErrBusy
+	}
+	r.origin.queue = append(r.origin.queue, request)
+	r.origin.weight += request.Weight()
+	return nil
+}
+
+// laneIntact reports whether the replica holds every batch that it has signed.
+func (r *Replica) laneIntact() bool {
+	return r.lanes.Of(r.self.ID).Tip().Timestamp >= r.state.Lane.Timestamp
+}
+
+// sealBatches sends a lone request at once. Under load a batch waits to fill, so
+// batches grow and their rate stays bounded.
+func (r *Replica) sealBatches() {
+	o := &r.origin
+	for len(o.queue) > 0 && r.maySign() && r.laneIntact() && r.err == nil {
+		line, weight := r.lanes.Of(r.self.ID).Line()
+		if weight >= o.window || len(line) >= maxOwnBatches {
+			o.limited = true
+			return
+		}
+		count, full := o.nextBatch(r.pace.batchBytes())
+		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !r.due(o.sealedAt+r.pace.commitTime/partialBatches)) {
+			return
+		}
+		r.seal(count)
+	}
+}
+
+// nextBatch returns how many queued requests make the next batch.
+func (o *origin) nextBatch(fullBytes int) (count int, full bool) {
+	bytes := 0
+	for _, request := range o.queue {
+		if count == wire.MaxBatchRequests || count > 0 && bytes+request.Size() > fullBytes*5/4 {
+			return count, true
+		}
+		count, bytes = count+1, bytes+request.Size()
+	}
+	return count, bytes >= fullBytes*3/4
+}
+
+func (r *Replica) seal(count int) {
+	o, requests := &r.origin, make([]wire.Request, count)
+	for i := range requests {
+		requests[i], o.queue[i] = *o.queue[i], nil
+		o.weight -= requests[i].Weight()
+	}
+	o.queue, o.sealedAt = o.queue[count:], r.now
+	tip := r.lanes.Of(r.self.ID).Tip()
+	batch := wire.NewBatch(wire.BatchHeader{Epoch: r.ring.Epoch, Origin: r.self.ID, Timestamp: tip.Timestamp + 1, Previous: tip.Digest}, requests)
+	batch.Sign(r.ring, r.signer)
+	held := r.keep(batch)
+	if held == nil {
+		return
+	}
+	held.Unsynced, r.state.Lane = true, held.Tip()
+	r.afterSync(func() {
+		held.Unsynced = false
+		r.changed()
+		r.relayInHand(held, batch)
+	})
+}
+
+// adjustWindow follows the delay of the replica's own batches: the window grows
+// while they commit quickly, and shrinks once they only queue. So load beyond
+// what the ring carries waits at the clients, where no timeout runs.
+func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
+	o, target := &r.origin, r.pace.latencyTarget()
+	switch {
+	case delay > target:
+		o.window -= committedWeight / 3
+	case o.limited && delay < target*2/3:
+		o.window += committedWeight
+	case o.limited:
+		o.window += committedWeight / 8
+	}
+	o.window = max(2*r.pace.batchBytes(), min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
+	o.limited = false
+}
+
+// requeueOwnBatches puts requests that an ended epoch did not order back at the front.
+func (r *Replica) requeueOwnBatches() {
+	if !r.seated {
+		return
+	}
+	var requests []*wire.Request
+	line, _ := r.lanes.Of(r.self.ID).Line()
+	for _, held := range line {
+		batch, err := r.store.ReadBatch(store.Location(held.Location))
+		if err != nil {
+			continue // their clients retry
+		}
+		batch.Digest() // seals the requests
+		for i := range batch.Requests {
+			requests = append(requests, &batch.Requests[i])
+			r.origin.weight += batch.Requests[i].Weight()
+		}
+	}
+	if len(requests) > 0 {
+		r.log.Debug("carried requests into the next epoch", "requests", len(requests))
+	}
+	r.origin.queue = append(requests, r.origin.queue...)
+}

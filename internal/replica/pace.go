@@ -1,0 +1,90 @@
+package replica
+
+import (
+	"cmp"
+	"time"
+)
+
+const (
+	// heartbeat is the longest that a replica sleeps.
+	heartbeat = 2 * time.Second
+
+	// Batches are relayed whole, so on slow links they are small. On fast ones
+	// they are large, since each costs every replica a signature check.
+	slowLinkRate   = 50 << 20
+	slowBatchBytes = 32 << 10
+	fastBatchBytes = 256 << 10
+)
+
+// A pace holds every wait of the protocol. All follow from the ring's size, the
+// links' rate and the measured commit time. None of them bears on safety.
+type pace struct {
+	maxTimeout time.Duration
+	size, rate int
+	commitTime time.Duration // smoothed, from holding a batch to its commit
+	blockTime  time.Duration // smoothed, from holding a proposal to its commit
+	backoff    int           // doublings of the timeout
+}
+
+func newPace(maxTimeout time.Duration) pace {
+	return pace{maxTimeout: cmp.Or(maxTimeout, time.Minute)}
+}
+
+func (p *pace) update(size, rate int) { p.size, p.rate = size, rate }
+
+func (p *pace) slowLinks() bool { return p.rate > 0 && p.rate < slowLinkRate }
+
+// batchBytes is the size at which a batch is full.
+func (p *pace) batchBytes() int {
+	if p.slowLinks() {
+		return slowBatchBytes
+	}
+	return fastBatchBytes
+}
+
+// transmit returns how long a link takes for that many bytes.
+func (p *pace) transmit(bytes int) time.Duration {
+	if p.rate == 0 {
+		return 0
+	}
+	return time.Duration(bytes) * time.Second / time.Duration(p.rate)
+}
+
+func (p *pace) perReplica(d time.Duration) time.Duration { return time.Duration(p.size) * d }
+
+// lap is how long the links take to pass a full batch round the ring.
+func (p *pace) lap() time.Duration { return p.perReplica(p.transmit(p.batchBytes())) }
+
+// patience is how long something may be late before the replica looks elsewhere for it.
+func (p *pace) patience() time.Duration {
+	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.commitTime/2, p.lap()), p.maxTimeout/4)
+}
+
+// timeout is how long work may wait before the replica complains. It leaves time
+// to bypass a fault first.
+func (p *pace) timeout() time.Duration {
+	return min((time.Second+p.perReplica(10*time.Millisecond)+2*max(p.commitTime, 2*p.lap()))<<p.backoff, p.maxTimeout)
+}
+
+// latencyTarget is the commit time above which an origin sends less. It is long
+// enough to keep every link of the ring busy.
+func (p *pace) latencyTarget() time.Duration {
+	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
+	if p.slowLinks() {
+		target += 3 * p.lap()
+	}
+	return target
+}
+
+// smooth moves an estimate towards a sample. One stall cannot move it far.
+func (p *pace) smooth(estimate *time.Duration, sample time.Duration) {
+	*estimate += (min(sample, 2**estimate+p.latencyTarget()) - *estimate) / 4
+}
+
+func (p *pace) backOff() {
+	if p.timeout() < p.maxTimeout {
+		p.backoff++
+	}
+}
+
+func (p *pace) progressed() { p.backoff = max(0, p.backoff-1) }
