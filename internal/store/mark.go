@@ -13,7 +13,7 @@ import (
 
 const (
 	markName  = "mark"
-	slotBytes = 512 // a sector, so that a torn write spoils one slot at most
+	slotBytes = 4096 // a page, so that a torn write spoils one slot at most
 )
 
 // A mark says that the journal was durable up to an offset. A bad record below
@@ -83,8 +83,6 @@ func openMarker(directory disk.FS) (*marker, error) {
 
 func (m *marker) write(latest mark) error {
 	m.turn ^= 1
-	slot := make([]byte, slotBytes)
-	copy(slot, seal(codec.Marshal(&latest)))
-	_, err := m.file.WriteAt(slot, m.turn*slotBytes)
+	_, err := m.file.WriteAt(seal(codec.Marshal(&latest)), m.turn*slotBytes)
 	return err
 }

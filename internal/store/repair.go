@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/carousel-log/carousel/internal/cluster"
 	"github.com/carousel-log/carousel/internal/codec"
 	"github.com/carousel-log/carousel/internal/wire"
 )
@@ -52,8 +53,9 @@ func (s *Store) Damaged() (pieces []wire.Piece) {
 
 // RepairBatch puts a batch in the place of its damaged self, and reports whether there was one.
 func (s *Store) RepairBatch(batch *wire.Batch) (bool, error) {
-	// The digest leaves out the signature.
-	if batch.Epoch >= uint64(len(s.memberships)) || batch.Verify(s.memberships.Ring(batch.Epoch, s.options.Verifier)) != nil {
+	// The digest leaves out the signature, which a chain does not use.
+	signed := s.ledger.Ring().Protocol == cluster.ProtocolRing
+	if batch.Epoch >= uint64(len(s.memberships)) || signed && batch.Verify(s.memberships.Ring(batch.Epoch, s.options.Verifier)) != nil {
 		return false, nil //nolint:nilerr // a forgery repairs nothing
 	}
 	return s.repair(func(x row) bool { return x.piece.Digest == batch.Digest() }, batch)

@@ -58,12 +58,13 @@ func (s *Store) retain(v *view) base {
 	if limit == (Retention{}) || v.rows == v.base.row {
 		return v.base
 	}
+	// The kept log may begin with any row before this one.
 	number, err := s.reader.search(v, func(x row) bool {
-		tooMany := limit.Entries > 0 && length-x.end >= limit.Entries
-		tooLarge := limit.Bytes > 0 && end-x.floor >= limit.Bytes
-		return x.end > s.pinned || !tooMany && !tooLarge
+		enoughEntries := limit.Entries > 0 && length-x.first() >= limit.Entries
+		enoughBytes := limit.Bytes > 0 && end-x.floor >= limit.Bytes
+		return x.first() > s.pinned || !enoughEntries && !enoughBytes
 	})
-	for number = min(number, v.rows-1); err == nil && number > v.base.row; number-- {
+	for number = max(number, 1) - 1; err == nil && number > v.base.row; number-- {
 		var last row
 		if last, err = s.reader.row(number - 1); err == nil && last.kind == kindCertificate {
 			return s.baseAt(v, number)
