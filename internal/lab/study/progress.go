@@ -1,0 +1,65 @@
+package study
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// progress prints a line for each result, and on a terminal a bar under them.
+type progress struct {
+	log             io.Writer
+	bar             *progressbar.ProgressBar
+	finished, total int
+	since           time.Time
+}
+
+func newProgress(log io.Writer, points int) *progress {
+	file, isFile := log.(*os.File)
+	bar := progressbar.NewOptions(points,
+		progressbar.OptionSetWriter(log), progressbar.OptionSetVisibility(isFile && term.IsTerminal(int(file.Fd()))),
+		progressbar.OptionShowCount(), progressbar.OptionShowDescriptionAtLineEnd(), progressbar.OptionSetWidth(20), progressbar.OptionClearOnFinish())
+	return &progress{log: log, bar: bar, total: points, since: time.Now()}
+}
+
+func (p *progress) stage(text string) { p.bar.Describe(text) }
+
+func (p *progress) done(result Result, earlier bool) {
+	took := time.Since(p.since).Round(time.Second).String()
+	if earlier {
+		took = "measured earlier"
+	}
+	p.finished, p.since = p.finished+1, time.Now()
+	p.close()
+	fmt.Fprintf(p.log, "[%d/%d] %s (%s)\n", p.finished, p.total, result, took)
+	_ = p.bar.Add(1) // A bar that cannot be drawn costs no result.
+}
+
+func (p *progress) close() { _ = p.bar.Clear() }
+
+// String sums a result up in a line.
+func (r Result) String() string {
+	name := fmt.Sprintf("%s at %d", r.System, r.Replicas)
+	if r.Measurement == nil {
+		return name + ": " + r.Error
+	}
+	text := fmt.Sprintf("%s: %.0f ± %.0f requests/s, p50 %.1f ms, p99 %.1f ms, window %d, limit: %s", name, r.PerSecond, r.Deviation, r.P50Ms, r.P99Ms, r.Window, r.Limit)
+	if r.Crash != nil {
+		text += "; leader killed: " + r.Crash.String()
+	}
+	return text
+}
+
+// String says how long the clients waited.
+func (c Crash) String() string {
+	if c.Relapse != "" {
+		return fmt.Sprintf("paused %.1f s, then stalled", c.PauseSeconds)
+	} else if c.Recovered {
+		return fmt.Sprintf("paused %.1f s", c.PauseSeconds)
+	}
+	return fmt.Sprintf("no commit in %.0f s", c.PauseSeconds)
+}

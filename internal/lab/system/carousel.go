@@ -1,0 +1,3 @@
+package system
+
+func ours() []Driver { return nil }

@@ -1,0 +1,67 @@
+package trial
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/lab/load"
+)
+
+const (
+	// A larger window is worth its latency if it gains this much.
+	worthwhileGain = 1.08
+	// After a gain this large, the peak is still far away.
+	steepGain = 2.5
+)
+
+// A Step is one window that the search tried.
+type Step struct {
+	Window    int     `json:"window"`
+	PerSecond float64 `json:"requests_per_second"`
+}
+
+// Search raises each client's window, from first up to most, until throughput
+// stops rising. It returns the smallest that came near the best, since latency
+// surges beyond it.
+func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Duration) (int, []Step, error) {
+	return climb(first, most, func(window int) (float64, error) {
+		if err := c.SetPace(ctx, load.Pace{Window: window}); err != nil {
+			return 0, err
+		}
+		// Whatever the latency, a step must see the window turn over.
+		turns := func(count int64, least time.Duration) (Span, error) {
+			return c.watchUntil(ctx, func(span Span) bool {
+				turned := span.Acknowledged >= count*int64(window*c.options.Clients)
+				return span.Elapsed >= least && turned || span.Elapsed >= c.options.Patience/4
+			})
+		}
+		if _, err := turns(1, stepTime/4); err != nil {
+			return 0, err
+		}
+		span, err := turns(2, stepTime)
+		return span.PerSecond(), err
+	})
+}
+
+func climb(first, most int, try func(window int) (perSecond float64, err error)) (int, []Step, error) {
+	var steps []Step
+	best := 0.0
+	for window := min(first, most); ; {
+		rate, err := try(window)
+		if err != nil {
+			return 0, steps, err
+		}
+		steps = append(steps, Step{window, rate})
+		previous := best
+		if best = max(best, rate); rate <= previous*worthwhileGain || window == most {
+			break
+		}
+		if window *= 2; rate > previous*steepGain {
+			window *= 2
+		}
+		window = min(window, most)
+	}
+	near := slices.IndexFunc(steps, func(step Step) bool { return step.PerSecond*worthwhileGain >= best })
+	return steps[near].Window, steps, nil
+}
