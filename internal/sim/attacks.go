@@ -1,0 +1,59 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// An Attack is how F neighbours try to slow the ring down. They go on voting.
+type Attack string
+
+// The attacks.
+const (
+	NoAttack Attack = "none"
+	// PaperAttack has the sequencer's F predecessors each push all traffic at it.
+	PaperAttack Attack = "paper"
+	// ActivateAttack has the sequencer's successors, after the first, each ask it for all traffic.
+	ActivateAttack Attack = "activate"
+)
+
+var attacks = map[Attack]func(*world){NoAttack: func(*world) {}, PaperAttack: (*world).pushAtSequencer, ActivateAttack: (*world).drainSequencer}
+
+// target is the first sequencer.
+const target cluster.ID = 0
+
+func (w *world) pushAtSequencer() {
+	gang := new(gang)
+	for _, m := range w.machines[w.size-tolerated(w.size):] {
+		l := gang.enrol(m)
+		l.incoming = append(l.incoming, func(_ cluster.ID, message wire.Message) bool {
+			ringTraffic := message.Kind() == wire.KindBatch || message.Kind() == wire.KindProposal || message.Kind() == wire.KindVotes
+			// The nearest one relays all this anyway.
+			if ringTraffic && m.index != w.size-1 && m.Room(target) {
+				m.post(target, message)
+			}
+			return true
+		})
+	}
+}
+
+func (w *world) drainSequencer() {
+	gang := new(gang)
+	for _, m := range w.machines[2:][:tolerated(w.size)] {
+		l := gang.enrol(m)
+		// What it gets this way is thrown away, so that the ring still has to bring it.
+		l.incoming = append(l.incoming, func(from cluster.ID, message wire.Message) bool {
+			return from != target || message.Kind() != wire.KindBatch
+		})
+		w.every(time.Second, func() bool {
+			greedy := &wire.Activate{}
+			for _, tip := range m.ledger.Head().Lanes {
+				greedy.Lanes = append(greedy.Lanes, tip.Timestamp)
+			}
+			m.post(target, greedy)
+			return true
+		})
+	}
+}

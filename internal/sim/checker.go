@@ -1,0 +1,167 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/ledger"
+	"github.com/carousel-log/carousel/internal/merkle"
+	"github.com/carousel-log/carousel/internal/sign"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// A checker sees all that correct replicas sign and commit. It works out
+// thresholds and checks certificates itself, trusting none of the code under test.
+type checker struct {
+	world *world
+	rings []*cluster.Ring // by epoch
+	signatures
+
+	blocks   []wire.Header            // the log's, by height
+	ids      []digest.Digest          // of those
+	entries  []string                 // as the first replica to commit them read them back
+	firsts   map[digest.Digest]uint64 // where each request in the log begins
+	verified *wire.Certificate        // the last that was found good
+	onEpoch  func()
+	payload  *payloads
+}
+
+func newChecker(w *world) *checker {
+	ring := w.history.Ring(0, w.keys)
+	genesis := wire.Genesis(ring.Cluster)
+	return &checker{
+		world: w, rings: []*cluster.Ring{ring}, signatures: newSignatures(genesis.ID()), payload: newPayloads(),
+		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, firsts: map[digest.Digest]uint64{},
+	}
+}
+
+func (c *checker) height() uint64 { return uint64(len(c.blocks) - 1) }
+
+func (c *checker) length() uint64 { return c.blocks[c.height()].Length }
+
+func tolerated(voters int) int { return (voters - 1) / 5 }
+
+func quorum(ring *cluster.Ring) int { return len(ring.Seats) - tolerated(len(ring.Seats)) }
+
+// started checks what a replica recovered from its disk.
+func (c *checker) started(m *machine) {
+	head := m.ledger.Head().ID
+	if m.correct() && (head.Height > c.height() || c.ids[head.Height] != head.Digest) {
+		c.world.violate(Agreement, "%s recovered block %v, which nobody committed", m.name, head)
+	}
+}
+
+func (c *checker) committed(m *machine, outcomes []*ledger.Outcome, certificate *wire.Certificate) {
+	w := c.world
+	if outcomes[len(outcomes)-1].Block.Header != certificate.Header {
+		w.violate(Proof, "%s committed with the certificate of another block", m.name)
+	}
+	c.checkCertificate(m, certificate)
+	for _, outcome := range outcomes {
+		switch id := outcome.ID; {
+		case w.violation != nil:
+		case id.Height > c.height():
+			c.extend(m, outcome)
+		case c.ids[id.Height] != id.Digest:
+			w.violate(Agreement, "%s committed %v where another committed %s", m.name, id, c.ids[id.Height].Short())
+		}
+	}
+}
+
+func (c *checker) checkCertificate(m *machine, certificate *wire.Certificate) {
+	epoch, w := certificate.Header.Epoch, c.world
+	if last := c.verified; last != nil && last.Header == certificate.Header &&
+		last.Configuration == certificate.Configuration && slices.Equal(last.Votes, certificate.Votes) {
+		return
+	}
+	if epoch >= uint64(len(c.rings)) {
+		w.violate(Proof, "%s committed in epoch %d, which has not begun", m.name, epoch)
+		return
+	}
+	ring, signers := c.rings[epoch], map[cluster.ID]bool{}
+	message := certificate.Ballot().Statement(wire.ActVote).Message(ring.Cluster)
+	for _, vote := range certificate.Votes {
+		position, seated := ring.Position(vote.Member)
+		if seated && w.keys.Verify(sign.Claim{Key: ring.Seats[position].Key, Message: message, Signature: vote.Signature}) {
+			signers[vote.Member] = true
+		}
+	}
+	if c.verified = certificate; len(signers) < max(quorum(ring), len(certificate.Votes)) {
+		w.violate(Proof, "%s committed %v on %d true votes of epoch %d, out of %d given and %d needed",
+			m.name, certificate.Header.ID(), len(signers), epoch, len(certificate.Votes), quorum(ring))
+	}
+}
+
+// extend takes a block that no correct replica has committed before.
+func (c *checker) extend(m *machine, outcome *ledger.Outcome) {
+	w, header := c.world, outcome.Block.Header
+	if header.Height != c.height()+1 || header.Parent != c.ids[c.height()] {
+		w.violate(Agreement, "%s committed %v, which does not follow %s", m.name, outcome.ID, c.ids[c.height()].Short())
+		return
+	}
+	c.certify(w, outcome.ID)
+	c.blocks, c.ids = append(c.blocks, header), append(c.ids, outcome.ID.Digest)
+	w.sum.Write(outcome.ID.Digest[:])
+	if !w.sharedPayload {
+		c.entries = append(c.entries, c.read(m, uint64(len(c.entries)), header.Length)...)
+	}
+	for i, batch := range outcome.Batches {
+		for j, result := range outcome.Results[i] {
+			c.checkResult(&batch.Requests[j], result)
+		}
+	}
+	if outcome.Next != nil {
+		w.history = append(slices.Clip(w.history), *outcome.Next)
+		c.rings = append(c.rings, w.history.Ring(outcome.Next.Epoch, w.keys))
+		if c.onEpoch != nil {
+			w.after(0, c.onEpoch)
+		}
+	}
+}
+
+func (c *checker) checkResult(request *ledger.Request, result ledger.Result) {
+	w := c.world
+	first, present := c.firsts[request.Digest]
+	_, follows := c.firsts[request.After]
+	switch applied := result.Verdict == ledger.Applied; {
+	case applied && present:
+		w.violate(Once, "request %s is at index %d and again at %d", request.Digest.Short(), first, result.First)
+	case applied && !request.After.IsZero() && !follows:
+		w.violate(Once, "request %s landed before the one that it follows", request.Digest.Short())
+	case applied:
+		c.firsts[request.Digest] = result.First
+	case result.Verdict == ledger.Duplicate && (!present || first != result.First):
+		w.violate(Once, "a retry of request %s was told index %d, where it is not", request.Digest.Short(), result.First)
+	default:
+		w.paths[verdictPaths[result.Verdict]]++
+	}
+}
+
+var verdictPaths = map[ledger.Verdict]string{
+	ledger.Duplicate: "skipped a retry", ledger.TooOld: "refused a request as too old", ledger.TooNew: "refused a request as too new",
+	ledger.Orphan: "refused a request that came early", ledger.Rejected: "rejected a request", ledger.Changed: "ordered a change of members",
+}
+
+// read returns the entries that a replica serves between two indexes.
+func (c *checker) read(m *machine, from, to uint64) []string {
+	entries, err := readEntries(m, from, to)
+	if err != nil && !m.rotten {
+		c.world.violate(Durability, "%s cannot read entries %d to %d: %v", m.name, from, to, err)
+	}
+	// A rotten disk may refuse to serve them. Whoever can read them later fills the blanks.
+	return append(entries, slices.Repeat([]string{unread}, int(to-from)-len(entries))...)
+}
+
+// unread is no entry that a simulation appends.
+const unread = "\x00unread"
+
+func readEntries(m *machine, from, to uint64) (entries []string, err error) {
+	if from < to {
+		err = m.store.Reader().Read(from, func(_ merkle.Salt, entry []byte) bool {
+			entries = append(entries, string(entry))
+			return from+uint64(len(entries)) < to
+		})
+	}
+	return entries, err
+}

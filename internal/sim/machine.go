@@ -1,0 +1,146 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/disk"
+	"github.com/carousel-log/carousel/internal/disk/memdisk"
+	"github.com/carousel-log/carousel/internal/replica"
+	"github.com/carousel-log/carousel/internal/sign"
+	"github.com/carousel-log/carousel/internal/store"
+)
+
+// A machine is a disk, a network card and at most one running replica.
+type machine struct {
+	world   *world
+	index   int
+	name    string
+	id      cluster.ID
+	signer  sign.Signer
+	history cluster.History // what its cluster file holds
+
+	files   disk.FS
+	disk    *memdisk.Disk // the files, unless the payload is shared
+	ailing  bool          // its disk was made to fail, so an error from it is no surprise
+	rotten  bool          // bytes on its disk were changed
+	forgot  bool          // it lost its disk, and may contradict itself
+	liar    *liar         // nil for a correct replica
+	powered bool          // without a process it refuses connections, and is not silent
+	off     int           // the faults that keep it from starting
+	retired bool          // it stays off for good
+
+	slowness   time.Duration // added to each message that it sends or gets
+	slowSync   time.Duration // added to each sync
+	hungUntil  time.Duration // no sync ends before this
+	barriers   map[*machine]int
+	uplink     uplink
+	downlinkAt time.Duration // when its downlink is next free
+
+	*process // nil while none runs
+}
+
+func (w *world) addMachine(member cluster.Member) *machine {
+	m := &machine{
+		world: w, index: len(w.machines), name: fmt.Sprint("r", member.ID), id: member.ID,
+		signer: w.keys.signers[member.Key], history: w.history, powered: true, barriers: map[*machine]int{},
+	}
+	m.replaceDisk(memdisk.New(w.random.Uint64()))
+	if w.sharedPayload {
+		m.files = w.checker.payload.newDisk()
+	}
+	if err := store.Create(m.files, w.checker.rings[0].Cluster); err != nil {
+		w.violate(Survival, "%s cannot create its store: %v", m.name, err)
+	}
+	w.machines = append(w.machines, m)
+	return m
+}
+
+func (m *machine) replaceDisk(d *memdisk.Disk) { m.disk, m.files = d, d }
+
+func (m *machine) running() bool { return m.process != nil }
+
+func (m *machine) correct() bool { return m.liar == nil }
+
+// member reports whether the newest epoch has the machine's key.
+func (m *machine) member() bool {
+	_, found := m.world.ring().Holder(m.signer.Public())
+	return found
+}
+
+// start runs a replica on whatever the disk holds.
+func (m *machine) start() {
+	if m.running() || m.off > 0 {
+		return
+	}
+	w, log := m.world, slog.New(pathCounter{m})
+	options := w.store
+	options.History, options.Verifier, options.Check, options.Logger = m.history, w.keys, refuseMarked, log
+	opened, recovered, err := store.Open(m.files, options)
+	if m.powered = true; err != nil {
+		m.stumble(err)
+		return
+	}
+	p := &process{machine: m, store: opened, ledger: recovered.Ledger, born: w.now - w.upTo(time.Millisecond)}
+	m.process = p
+	w.note("%s starts at height %d", m.name, p.height())
+	w.checker.started(m)
+	p.replica = replica.New(replica.Config{
+		Host: p, Signer: watchedSigner{m.signer, m}, Store: opened, Recovered: recovered,
+		Check: refuseMarked, Logger: log, MaxTimeout: w.maxTimeout,
+	})
+	p.step()
+	w.dialAll(m)
+}
+
+// kill ends the process. The disk keeps its cache, and peers learn at once.
+func (m *machine) kill() {
+	m.end(time.Millisecond)
+	m.disk.Kill()
+}
+
+// cutPower loses some or all of what was not synced. Peers hear only silence.
+func (m *machine) cutPower() {
+	m.powered = false
+	m.end(m.world.roughly(deadAfter))
+	if m.world.oneIn(2) {
+		m.disk.DropUnsynced()
+	} else {
+		m.disk.Crash()
+	}
+}
+
+func (m *machine) end(noticedWithin time.Duration) {
+	p := m.process
+	if m.process = nil; p == nil {
+		return
+	}
+	for _, l := range p.links {
+		if l != nil {
+			l.sever(noticedWithin)
+		}
+	}
+}
+
+// stumble does what a supervisor would after an error from the disk.
+func (m *machine) stumble(err error) {
+	w := m.world
+	w.note("%s stops: %v", m.name, err)
+	switch {
+	case errors.Is(err, memdisk.ErrCrashed):
+		w.paths["lost power inside a call to the disk"]++
+		m.cutPower()
+	case disk.IsFull(err) || m.ailing && errors.Is(err, disk.ErrSync):
+		w.paths["stopped on an error from the disk"]++
+		m.kill()
+	case !m.correct():
+		m.kill()
+		return
+	default:
+		w.violate(Survival, "%s stopped: %v", m.name, err)
+	}
+	w.after(50*time.Millisecond+w.roughly(time.Second), m.start)
+}

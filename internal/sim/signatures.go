@@ -1,0 +1,141 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/sign"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// A place is where a correct member signs one digest at most.
+type place struct {
+	member                       cluster.ID
+	act                          wire.Act
+	epoch, configuration, height uint64
+}
+
+// A standing is how far a member has bound itself.
+type standing struct{ epoch, configuration, voted uint64 }
+
+// signatures is the part of the checker that follows what is signed.
+type signatures struct {
+	places    map[place]digest.Digest
+	standings map[cluster.ID]standing
+	votes     map[wire.Ballot][]wire.Vote // of members that are not suspects
+	ballots   []wire.Ballot               // those, in the order of their first votes
+	parents   map[digest.Digest]digest.Digest
+	certified map[uint64]digest.Digest // by height
+	lastSeen  *wire.Proposal
+}
+
+func newSignatures(genesis wire.BlockID) signatures {
+	return signatures{
+		places: map[place]digest.Digest{}, standings: map[cluster.ID]standing{}, votes: map[wire.Ballot][]wire.Vote{},
+		parents: map[digest.Digest]digest.Digest{}, certified: map[uint64]digest.Digest{0: genesis.Digest},
+	}
+}
+
+// seen learns which block is whose child.
+func (s *signatures) seen(message wire.Message) {
+	if proposal, is := message.(*wire.Proposal); is && proposal != s.lastSeen {
+		s.parents[proposal.Block.ID().Digest], s.lastSeen = proposal.Block.Parent, proposal
+	}
+}
+
+// signed takes a statement as made once it is signed. A batch alone is signed
+// before its sync, so it counts when it is sent.
+func (c *checker) signed(m *machine, s wire.Statement, signature sign.Signature) {
+	if !m.correct() || m.forgot {
+		return
+	}
+	switch s.Act {
+	case wire.ActPropose:
+		c.claimPlace(m, s)
+	case wire.ActReport:
+		c.advance(m, s)
+	case wire.ActVote:
+		ballot := wire.Ballot{Epoch: s.Epoch, Configuration: s.Configuration, Block: wire.BlockID{Height: s.Height, Digest: s.Digest}}
+		if c.world.detailed() {
+			c.world.note("%s votes for %s", m.name, describeBallot(ballot))
+		}
+		if c.advance(m, s); c.claimPlace(m, s) && !c.world.suspects[m.id] {
+			c.count(ballot, wire.Vote{Member: m.id, Signature: signature})
+		}
+	}
+}
+
+// sent checks what a correct replica passes on.
+func (c *checker) sent(m *machine, message wire.Message) {
+	switch sent := message.(type) {
+	case *wire.Batch:
+		if sent.Origin == m.id && !m.forgot && !c.world.sharedPayload {
+			c.claimPlace(m, sent.Statement(sent.Digest()))
+		}
+	case *wire.Evidence:
+		if !c.world.suspects[sent.Member] {
+			c.world.violate(Promises, "%s holds evidence against the correct member %d", m.name, sent.Member)
+		}
+	}
+}
+
+// claimPlace reports whether the member signs for that place for the first time.
+func (c *checker) claimPlace(m *machine, s wire.Statement) bool {
+	at := place{m.id, s.Act, s.Epoch, s.Configuration, s.Height}
+	before, taken := c.places[at]
+	if c.places[at] = s.Digest; taken && before != s.Digest {
+		what := map[wire.Act]string{wire.ActBatch: "batches", wire.ActPropose: "blocks", wire.ActVote: "votes"}[s.Act]
+		c.world.violate(Promises, "%s signed two %s for place %d of e%d c%d", m.name, what, s.Height, s.Epoch, s.Configuration)
+	}
+	return !taken
+}
+
+// advance checks that votes and reports never go back.
+func (c *checker) advance(m *machine, s wire.Statement) {
+	was, is := c.standings[m.id], standing{s.Epoch, s.Configuration, s.Height}
+	order := slices.Compare([]uint64{is.epoch, is.configuration, is.voted}, []uint64{was.epoch, was.configuration, was.voted})
+	if order >= 0 {
+		c.standings[m.id] = is
+	} else if s.Act == wire.ActVote {
+		c.world.violate(Promises, "%s voted at height %d of e%d c%d after it had reached height %d of e%d c%d",
+			m.name, is.voted, is.epoch, is.configuration, was.voted, was.epoch, was.configuration)
+	}
+}
+
+// count takes a block as certified once the suspects' votes would complete its
+// quorum, since they could then commit it at any correct replica.
+func (c *checker) count(ballot wire.Ballot, vote wire.Vote) {
+	if c.votes[ballot] = append(c.votes[ballot], vote); len(c.votes[ballot]) == 1 {
+		c.ballots = append(c.ballots, ballot)
+	}
+	if ballot.Epoch >= uint64(len(c.rings)) {
+		return // only a liar has begun that epoch so far
+	}
+	if ring := c.rings[ballot.Epoch]; len(c.votes[ballot])+c.world.suspectsIn(ring) >= quorum(ring) {
+		c.certify(c.world, ballot.Block)
+	}
+}
+
+// certify checks that all certified blocks lie on one chain.
+func (s *signatures) certify(w *world, block wire.BlockID) {
+	for id, known := block, true; known; id.Height-- {
+		if rival, taken := s.certified[id.Height]; taken {
+			if rival != id.Digest {
+				w.violate(Agreement, "%v has a quorum, and conflicts with %d/%s, which had one", block, id.Height, rival.Short())
+			}
+			return
+		}
+		s.certified[id.Height] = id.Digest
+		id.Digest, known = s.parents[id.Digest]
+	}
+}
+
+func (w *world) suspectsIn(ring *cluster.Ring) (count int) {
+	for id := range w.suspects {
+		if _, seated := ring.Position(id); seated {
+			count++
+		}
+	}
+	return count
+}
