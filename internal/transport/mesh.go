@@ -64,7 +64,7 @@ type Mesh struct {
 	sentBytes, receivedBytes, losses atomic.Uint64
 }
 
-// New returns a mesh that does nothing until Start.
+// New returns a mesh that has no peers yet.
 func New(config Config) (*Mesh, error) {
 	m := &Mesh{Config: config, self: sign.NewSigner(config.Key).Public()}
 	var err error
@@ -77,11 +77,8 @@ func New(config Config) (*Mesh, error) {
 	return m, nil
 }
 
-// Start begins to accept links, and to dial the members.
-func (m *Mesh) Start(members []cluster.Member) {
-	m.SetPeers(members)
-	m.tasks.Go(m.accept)
-}
+// Start begins to accept links. Dialing begins with SetPeers.
+func (m *Mesh) Start() { m.tasks.Go(m.accept) }
 
 // SetPeers says whom to keep links with, in ring order. The list may hold this
 // member. It never blocks on the network or the handler.
@@ -111,6 +108,13 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 	}
 	for _, update := range fresh {
 		update()
+	}
+}
+
+// Reset ends every link. New ones follow, and the handler hears of each.
+func (m *Mesh) Reset() {
+	for _, p := range *m.peers.Load() {
+		p.reset()
 	}
 }
 

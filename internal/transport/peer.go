@@ -66,6 +66,16 @@ func (p *peer) remove() {
 	}
 }
 
+func (p *peer) reset() {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if p.chosen != nil {
+		p.chosen.fail(errors.New("the replica starts afresh"))
+	} else if p.member != (cluster.Member{}) {
+		p.startDialing(0)
+	}
+}
+
 func (p *peer) holds(key sign.PublicKey) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()

@@ -1,6 +1,9 @@
 package wire
 
-import "github.com/carousel-log/carousel/internal/codec"
+import (
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/codec"
+)
 
 // A Promise is all that a replica must remember across a crash so that it never
 // contradicts what it signed. It is synced before any such message leaves.
@@ -11,6 +14,8 @@ type Promise struct {
 	Voted   BlockID // the last vote in configuration Adopted
 	Chain   Chain
 	Lane    Tip // the replica's own last batch
+	// Bypassed are the voters that a chain leaves out until the epoch ends.
+	Bypassed []cluster.ID
 }
 
 // Encode writes p.
@@ -21,6 +26,10 @@ func (p *Promise) Encode(w *codec.Writer) {
 	p.Voted.Encode(w)
 	p.Chain.Encode(w)
 	p.Lane.Encode(w)
+	w.Count(len(p.Bypassed))
+	for _, id := range p.Bypassed {
+		w.U16(uint16(id))
+	}
 }
 
 // Decode reads p.
@@ -29,4 +38,8 @@ func (p *Promise) Decode(r *codec.Reader) {
 	p.Voted.Decode(r)
 	p.Chain.Decode(r)
 	p.Lane.Decode(r)
+	p.Bypassed = nil
+	for range r.Count(cluster.MaxMembers) {
+		p.Bypassed = append(p.Bypassed, cluster.ID(r.U16()))
+	}
 }

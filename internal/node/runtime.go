@@ -1,0 +1,43 @@
+package node
+
+import (
+	"net"
+	"os"
+	"runtime"
+
+	"github.com/carousel-log/carousel/internal/config"
+)
+
+// headroomBytes is garbage that may pile up beyond what the collector would allow.
+// A replica's own heap is so small that it would run every few batches.
+const headroomBytes = 8 << 20
+
+// headroom counts as live. It is never touched, so it takes no memory itself.
+var headroom []byte
+
+// TuneRuntime suits the Go runtime to a process that is only this replica. The
+// variables GOGC and GOMAXPROCS overrule it.
+func TuneRuntime(r *config.Replica) {
+	if os.Getenv("GOGC") == "" && headroom == nil {
+		headroom = make([]byte, headroomBytes)
+	}
+	// Threads beyond a process's share of the cores only spin and wake each other.
+	if sharing := neighbours(r); os.Getenv("GOMAXPROCS") == "" && sharing > 1 {
+		runtime.GOMAXPROCS(max(1, runtime.GOMAXPROCS(0)/sharing))
+	}
+}
+
+// neighbours counts the members whose address has this replica's host, itself among them.
+func neighbours(r *config.Replica) (count int) {
+	hostOf := func(address string) string {
+		host, _, _ := net.SplitHostPort(address)
+		return host
+	}
+	self, _ := r.History.Latest().Member(r.ID)
+	for _, member := range r.History.Latest().Members {
+		if hostOf(member.PeerAddress) == hostOf(self.PeerAddress) {
+			count++
+		}
+	}
+	return count
+}
