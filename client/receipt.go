@@ -1,0 +1,41 @@
+package client
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/receipt"
+	"github.com/carousel-log/carousel/internal/textfile"
+)
+
+// Receipt returns a small JSON document that proves the entry at an index to
+// anyone who has the cluster.toml of any epoch. It discloses no other entry.
+func (c *Client) Receipt(ctx context.Context, index uint64) ([]byte, error) {
+	r, err := c.cluster.Receipt(ctx, index, 0)
+	if err != nil {
+		return nil, err
+	}
+	return r.Text(), nil
+}
+
+// VerifyReceipt returns the entry that a receipt proves, given the contents of
+// the cluster's cluster.toml. It uses no network.
+func VerifyReceipt(clusterFile, document []byte) (Entry, error) {
+	text, err := textfile.Decode(clusterFile)
+	if err != nil {
+		return Entry{}, fmt.Errorf("the cluster file: %w", err)
+	}
+	history, err := config.ParseCluster(text)
+	if err != nil {
+		return Entry{}, fmt.Errorf("the cluster file: %w", err)
+	}
+	r, err := receipt.Parse(document)
+	if err == nil {
+		err = r.Verify(history)
+	}
+	if err != nil {
+		return Entry{}, fmt.Errorf("the receipt is not valid: %w", err)
+	}
+	return Entry{r.Index, r.Entry}, nil
+}

@@ -1,0 +1,57 @@
+package remote
+
+import (
+	"cmp"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/rpc"
+)
+
+// A replica's advice counts only within these bounds.
+const (
+	minRequestBytes = 1 << 9
+	maxRequestBytes = 256 << 10
+	maxCommitTime   = 2500 * time.Millisecond
+)
+
+// A pace is the size of request that suits the cluster, and how long a commit takes.
+type pace struct {
+	requestBytes atomic.Int64
+
+	mutex             sync.Mutex
+	advised, measured time.Duration
+}
+
+func (p *pace) advise(advice *rpc.Pace) {
+	p.requestBytes.Store(min(max(int64(advice.GetRequestBytes()), minRequestBytes), maxRequestBytes))
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.advised = advice.GetCommitTime().AsDuration()
+}
+
+// measure takes the wait for one answer. Answers come in bursts, a block at a
+// time, so it keeps the longest recent wait.
+func (p *pace) measure(wait time.Duration) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.measured = max(wait, p.measured-wait/8)
+}
+
+func (p *pace) size() int { return int(cmp.Or(p.requestBytes.Load(), maxRequestBytes/8)) }
+
+func (p *pace) commitTime() time.Duration {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return min(max(p.advised, p.measured), maxCommitTime)
+}
+
+// patience is how long a replica may stay silent. A lap takes longer on a larger ring.
+func (c *Cluster) patience() time.Duration {
+	if c.options.Only != nil {
+		return c.options.Timeout // there is nowhere else to go
+	}
+	lap := time.Second + time.Duration(c.view.Load().ring.Size())*20*time.Millisecond
+	return min(cmp.Or(c.options.Patience, max(lap, 4*c.pace.commitTime())), c.options.Timeout)
+}

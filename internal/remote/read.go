@@ -1,0 +1,137 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/merkle"
+	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// All is a count with no limit.
+const All = math.MaxUint64
+
+// maxPoll bounds how long a replica holds a fetch that it cannot answer yet.
+const maxPoll = 2 * time.Second
+
+// A Page is a run of entries that is proved to be in the log.
+type Page struct {
+	First   uint64
+	Entries wire.Entries
+
+	salts       []byte
+	path        []byte
+	certificate *wire.Certificate
+}
+
+// Read visits up to count entries from an index on. Unless it stops at count, it
+// includes all that were acknowledged before the call.
+func (c *Cluster) Read(ctx context.Context, from, count uint64, visit func(*Page) error) error {
+	end := from + min(count, All-from)
+	length, err := c.lengthFor(ctx, end)
+	if err != nil {
+		return err
+	}
+	return c.read(ctx, from, min(end, length), visit)
+}
+
+// Follow visits count entries from an index on, and waits for those yet to commit.
+func (c *Cluster) Follow(ctx context.Context, from, count uint64, visit func(*Page) error) error {
+	return c.read(ctx, from, from+min(count, All-from), visit)
+}
+
+// lengthFor spares the fresh read if a certificate already covers what is wanted.
+func (c *Cluster) lengthFor(ctx context.Context, end uint64) (uint64, error) {
+	ctx, cancel := c.bind(ctx)
+	defer cancel()
+	if end < All && end > c.certifiedLength() {
+		if err := c.newRoute(polling).catchUp(ctx); err != nil {
+			return 0, err
+		}
+	}
+	if length := c.certifiedLength(); end <= length {
+		return length, nil
+	}
+	return c.Length(ctx)
+}
+
+func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) error) error {
+	ctx, cancel := c.bind(ctx)
+	defer cancel()
+	for r := c.newRoute(reading); from < end; r.progress() {
+		page, err := r.page(ctx, from, end-from, nil)
+		if err != nil {
+			return err
+		}
+		if page == nil {
+			// The log is idle, or the replica hides its growth; the others will tell.
+			err = c.newRoute(polling).catchUp(ctx)
+		} else {
+			from += uint64(page.Entries.Count())
+			err = visit(page)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// page returns nil if the entry at from is not known to have committed. With a
+// certificate, the page is proved against that one.
+func (r *route) page(ctx context.Context, from, count uint64, certificate *wire.Certificate) (page *Page, err error) {
+	err = r.call(ctx, func(ctx context.Context, p *peer) error {
+		exists := from < r.certifiedLength()
+		request := &rpc.FetchRequest{From: from, Count: count, Wait: durationpb.New(min(r.patience()/2, maxPoll))}
+		if certificate != nil {
+			request.Length = certificate.Header.Length
+		}
+		response, err := p.proof().Fetch(ctx, request)
+		switch {
+		case err != nil:
+			return err
+		case response.FirstIndex > from:
+			return &TrimmedError{response.FirstIndex}
+		case len(response.Entries) == 0 && exists:
+			return fmt.Errorf("%w: it lacks entry %d", errBehind, from)
+		case len(response.Entries) == 0:
+			return nil
+		}
+		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath(), certificate: certificate}
+		if certificate == nil {
+			page.certificate, err = r.believe(ctx, p, response.Proof.GetCertificate())
+		}
+		if err == nil {
+			err = page.fill(response.Entries, count)
+		}
+		if err != nil {
+			page = nil
+		}
+		return err
+	})
+	return page, err
+}
+
+// fill takes entries if the page's proof holds for them.
+func (p *Page) fill(packed []byte, most uint64) (err error) {
+	const saltBytes = len(merkle.Salt{})
+	p.Entries, err = wire.ParseEntries(packed)
+	if count := p.Entries.Count(); err == nil && (uint64(count) > most || len(p.salts) != count*saltBytes) {
+		err = errors.New("it has too many entries, or the wrong number of salts")
+	}
+	if err != nil {
+		return lief("its page fails: %w", err)
+	}
+	leaves := make([]digest.Digest, p.Entries.Count())
+	for i, entry := range p.Entries.All() {
+		leaves[i] = merkle.Leaf(merkle.Salt(p.salts[i*saltBytes:]), entry)
+	}
+	return proves(&p.certificate.Header, leaves, p.First, p.path)
+}

@@ -1,0 +1,153 @@
+package remote
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/codec"
+	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// A Report is what the replicas say of themselves. Only its Evidence is proved,
+// but F liars cannot raise its Configuration or Length.
+type Report struct {
+	Ring          *cluster.Ring
+	Configuration uint64
+	Sequencer     cluster.ID
+	Length        uint64
+	Trouble       error            // why the cluster cannot commit; nil if it can
+	Evidence      []*wire.Evidence // at most one for each member
+	Replicas      []ReplicaStatus  // every member, in ring order
+}
+
+// A ReplicaStatus is one member in a Report.
+type ReplicaStatus struct {
+	cluster.Member
+	*rpc.StatusResponse       // nil if it is down
+	Err                 error // why it is down
+	Denied              error // if set, it took no token, and told only what it tells anyone
+}
+
+// summarize takes the (F+1)-th highest of each figure.
+func (r *Report) summarize() {
+	up := slices.DeleteFunc(slices.Clone(r.Replicas), func(s ReplicaStatus) bool { return s.Err != nil || s.Epoch != r.Ring.Epoch })
+	if r.Sequencer = r.Ring.Sequencer(0); len(up) == 0 {
+		return
+	}
+	vouched := min(r.Ring.Faulty(), len(up)-1)
+	slices.SortFunc(up, func(a, b ReplicaStatus) int { return cmp.Compare(b.Length, a.Length) })
+	r.Length = up[vouched].Length
+	slices.SortFunc(up, func(a, b ReplicaStatus) int { return cmp.Compare(b.Configuration, a.Configuration) })
+	r.Configuration = up[vouched].Configuration
+	if r.Sequencer = r.Ring.Sequencer(r.Configuration); r.Ring.Protocol == cluster.ProtocolChain {
+		r.Sequencer = cluster.ID(up[vouched].Sequencer)
+	}
+}
+
+func (r *Report) gatherEvidence(v *view) {
+	accused := map[cluster.ID]bool{}
+	for _, s := range r.Replicas {
+		for _, claim := range s.GetEvidence()[:min(len(s.GetEvidence()), cluster.MaxMembers)] {
+			evidence := new(wire.Evidence)
+			if codec.Unmarshal(claim.Encoded, evidence) != nil || accused[evidence.Member] || evidence.Epoch() > v.ring.Epoch {
+				continue
+			}
+			if evidence.Verify(v.ringOf(evidence.Epoch())) == nil {
+				accused[evidence.Member], r.Evidence = true, append(r.Evidence, evidence)
+			}
+		}
+	}
+}
+
+func (r *Report) failures() failures {
+	failed := failures{}
+	for _, s := range r.Replicas {
+		if err := cmp.Or(s.Err, s.Denied); err != nil {
+			failed[s.ID] = err
+		}
+	}
+	return failed
+}
+
+func (r *Report) trouble(failed failures, alone bool) error {
+	if len(failed) == len(r.Replicas) {
+		if err := failed.lasting(min(r.Ring.Faulty()+1, len(failed))); err != nil {
+			return err
+		}
+	}
+	missing := r.missing()
+	if s := r.Replicas[0]; alone && s.Err != nil {
+		return fmt.Errorf("replica %d is down: %w", s.ID, s.Err)
+	} else if alone {
+		for _, id := range s.Missing {
+			missing = append(missing, int(id))
+		}
+	}
+	if len(missing) > r.Ring.Faulty() {
+		slices.Sort(missing)
+		return &NoQuorumError{missing, r.Ring.Size(), r.Ring.Quorum()}
+	}
+	return nil
+}
+
+// missing returns the voters that are down or cannot vote. If that leaves a
+// quorum, it adds those that lack a link to a quorum, from the smaller side of a split.
+func (r *Report) missing() (missing []int) {
+	var cutOff []ReplicaStatus
+	for _, s := range r.Replicas {
+		switch {
+		case s.Member.Role != cluster.Voter:
+		case s.Err != nil || !s.Voting || s.Epoch != r.Ring.Epoch:
+			missing = append(missing, int(s.ID))
+		case len(s.Missing) > r.Ring.Faulty() && len(r.Replicas) > 1:
+			cutOff = append(cutOff, s)
+		}
+	}
+	if len(missing) > r.Ring.Faulty() || len(cutOff) == 0 {
+		return missing
+	}
+	if len(missing)+len(cutOff) < r.Ring.Size() {
+		for _, s := range cutOff {
+			missing = append(missing, int(s.ID))
+		}
+		return missing
+	}
+	best := slices.MinFunc(cutOff, func(a, b ReplicaStatus) int { return len(a.Missing) - len(b.Missing) })
+	for _, id := range best.Missing {
+		if !slices.Contains(missing, int(id)) {
+			missing = append(missing, int(id))
+		}
+	}
+	return missing
+}
+
+// Notes says, in words that are safe to print, all that is amiss with a replica.
+func (s ReplicaStatus) Notes() []string {
+	notes := []string{}
+	if s.Err != nil {
+		return append(notes, s.Err.Error())
+	}
+	note := func(applies bool, format string, arguments ...any) {
+		if applies {
+			notes = append(notes, fmt.Sprintf(format, arguments...))
+		}
+	}
+	note(s.Denied != nil && errors.Is(s.Denied, ErrDenied), "no details without a token")
+	note(s.DiskTrouble != "", "disk: %s", Printable(s.DiskTrouble))
+	note(s.Fallback, "fallback link from %d", s.Source)
+	note(len(s.Missing) > 0, "no link to %s", Printable(list(s.Missing)))
+	note(s.Voting && !s.Adopted, "changing the sequencer")
+	note(s.CatchingUp, "catching up")
+	note(s.Recovering, "recovering what it promised")
+	note(s.NeedsSnapshot, "needs a snapshot")
+	note(s.DamagedRecords > 0, "%d damaged records await repair", s.DamagedRecords)
+	note(s.ForgotVotes, "has forgotten its votes, and counts as faulty until the members change")
+	note(len(s.StateDiffers) > 0, "application state differs from that of %s", Printable(list(s.StateDiffers)))
+	note(s.Waiting.AsDuration() > 5*time.Second, "work has waited %s", s.Waiting.AsDuration().Round(time.Second))
+	return notes
+}

@@ -1,0 +1,228 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/carousel-log/carousel/internal/codec"
+	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/wire"
+)
+
+// idleStream is how long a stream with nothing to do stays open.
+const idleStream = 30 * time.Second
+
+// errFinished ends a session that has nothing more to do.
+var errFinished = errors.New("finished")
+
+type submitStream = connect.BidiStreamForClientSimple[rpc.SubmitRequest, rpc.SubmitResponse]
+
+// A session is a pipeline's stream to one replica.
+type session struct {
+	*pipeline
+	route    *route
+	peer     *peer
+	end      context.CancelCauseFunc
+	stream   *submitStream
+	maxBytes int
+	paused   bool            // under the mutex
+	header   wire.Header     // of the last certificate on the stream
+	leaves   []digest.Digest // scratch
+}
+
+// converse sends the whole queue to a replica, and goes on until that fails or all is quiet.
+func (p *pipeline) converse(r *route, to *peer) error {
+	ctx, end := context.WithCancelCause(p.context)
+	s := &session{pipeline: p, route: r, peer: to, end: end}
+	var sender sync.WaitGroup
+	stopWatching := s.watch()
+	err := s.open(ctx)
+	if err == nil {
+		sender.Go(func() { s.send(ctx) })
+	}
+	for err == nil {
+		err = s.receive(ctx)
+	}
+	err = explain(ctx, err)
+	end(err)
+	sender.Wait()
+	stopWatching()
+	return s.rewind(err)
+}
+
+// watch ends the session if the queue waits too long for an answer.
+func (s *session) watch() (stop func()) {
+	timer := time.AfterFunc(s.route.patience(), func() { s.end(errSilent) })
+	first := max(s.route.patience(), 0)
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.alarm = func() {
+		switch {
+		case s.paused:
+			timer.Stop()
+		case len(s.queue) == 0:
+			timer.Reset(idleStream)
+		default:
+			timer.Reset(max(first, s.patience()))
+		}
+	}
+	return func() { timer.Stop() }
+}
+
+// pause keeps time that is spent elsewhere, as in the caller's done, from counting against the replica.
+func (s *session) pause() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.paused = true
+	s.alarm()
+}
+
+// resume follows an answer.
+func (s *session) resume() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.paused = false
+	s.restartWait()
+}
+
+// rewind makes all that is unanswered due again. A failure with nothing at stake is none.
+func (s *session) rewind(err error) error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.sent, s.alarm = 0, nil
+	if s.dropAbandoned(); errors.Is(err, errFinished) || len(s.queue) == 0 && !errors.Is(err, ErrLie) {
+		return nil
+	}
+	if s.waiting.After(s.route.progressAt) {
+		s.route.progress()
+		s.route.progressAt = s.waiting
+	}
+	return err
+}
+
+// open waits for the replica's greeting, so that a request which is turned away was never exposed.
+func (s *session) open(ctx context.Context) (err error) {
+	if s.stream, err = s.peer.proof().Submit(ctx); err != nil {
+		return err
+	}
+	greeting, err := s.stream.Receive()
+	if err == nil {
+		s.maxBytes = int(greeting.Pace.GetMaxBytes())
+		s.pace.advise(greeting.Pace)
+	}
+	return err
+}
+
+func (s *session) send(ctx context.Context) {
+	defer s.stream.CloseRequest() //nolint:errcheck // The receiver reports what became of the stream.
+	var message codec.Writer
+	for ctx.Err() == nil {
+		taken, err := s.take()
+		if err != nil {
+			s.end(err)
+			return
+		}
+		if len(taken) == 0 {
+			select {
+			case <-s.work:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		message = message[:0]
+		for _, next := range taken {
+			next.request.Encode(&message)
+		}
+		if s.stream.Send(&rpc.SubmitRequest{Requests: message}) != nil {
+			return
+		}
+	}
+}
+
+// take returns the unsent submissions that fit in one message.
+func (s *session) take() ([]*submission, error) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if len(s.queue) == 0 && (s.closing || s.err != nil) {
+		return nil, errFinished
+	}
+	start, room := s.sent, min(s.maxBytes, maxRequestBytes)
+	for ; s.sent < len(s.queue); s.sent++ {
+		next := s.queue[s.sent]
+		size := next.request.Size()
+		if size > s.maxBytes && s.sent == 0 {
+			return nil, fmt.Errorf("a request of %d bytes is %w: its limit is %d (limits.request_size)", size, wire.ErrTooLarge, s.maxBytes)
+		} else if size > s.maxBytes || size > room && s.sent > start {
+			break
+		}
+		next.exposed, room = true, room-size
+	}
+	return slices.Clone(s.queue[start:s.sent]), nil
+}
+
+// receive takes one answer.
+func (s *session) receive(ctx context.Context) error {
+	response, err := s.stream.Receive()
+	if err != nil {
+		return err
+	}
+	answered, waited, err := s.oldest(response.Requests)
+	if err != nil {
+		return err
+	}
+	if response.Refusal != rpc.Refusal_REFUSAL_UNSPECIFIED {
+		return s.refused(answered[0], response)
+	}
+	if err := s.verify(ctx, answered, response); err != nil {
+		return err
+	}
+	s.pace.measure(waited)
+	s.acknowledge(len(answered), response.Index)
+	return nil
+}
+
+// oldest returns the submissions that a response answers, and how long it was waited for.
+func (s *session) oldest(count uint32) ([]*submission, time.Duration, error) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if count == 0 || uint64(count) > uint64(s.sent) {
+		return nil, 0, lief("it answers %d requests, and was sent %d", count, s.sent)
+	}
+	return s.queue[:count:count], time.Since(s.waiting), nil
+}
+
+// verify checks that these very requests are in the log. Their leaves are salted
+// by their names, so no other copy of the same bytes will do.
+func (s *session) verify(ctx context.Context, answered []*submission, response *rpc.SubmitResponse) error {
+	if encoded := response.Proof.GetCertificate(); len(encoded) > 0 {
+		certificate, err := s.believe(ctx, s.peer, encoded)
+		if err != nil {
+			return err
+		}
+		s.header = certificate.Header
+	}
+	s.leaves = s.leaves[:0]
+	for _, next := range answered {
+		s.leaves = append(s.leaves, next.request.Leaves...)
+	}
+	return proves(&s.header, s.leaves, response.Index, response.Proof.GetPath())
+}
+
+func (s *session) acknowledge(count int, index uint64) {
+	s.pause()
+	defer s.resume()
+	for i, next := range s.pop(count) {
+		if i == count-1 && next.request.Kind == wire.Plain {
+			s.trust.heard(next.queuedAt) // It committed after that. A keyed one may be old.
+		}
+		next.done(index, nil)
+		index += uint64(next.request.Entries.Count())
+	}
+}
