@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/digest"
 	"github.com/carousel-log/carousel/internal/store"
 	"github.com/carousel-log/carousel/internal/wire"
 )
@@ -42,29 +43,32 @@ func (m *Member) align(p *peer) bool {
 	if f.view.epoch >= m.route.epoch && !f.view.equal(&m.route.view) {
 		return false // one of the two is about to take another route
 	}
-	if f.committed < m.height() && !m.readHistory(p, f.committed) {
-		return false
+	common, known := m.common(p)
+	if known {
+		m.send(p, &alignment{serial: f.serial, common: common, committed: m.height()})
+		f.aligned, f.sent, f.certified, f.pending = true, common, f.committed, nil
 	}
-	common := f.committed
-	for _, own := range f.pending {
-		if common >= m.height() && (common >= m.top() || m.at(common+1).Digest != own) {
-			break
-		} else if common < m.height() {
-			if !m.readHistory(p, common) {
-				return false
-			} else if f.piece(common+1).Digest != own {
-				break
-			}
+	return known
+}
+
+// common returns the height up to which a subscriber holds this member's batches.
+func (m *Member) common(p *peer) (height uint64, known bool) {
+	f := p.feed
+	for height = f.committed; height < m.top(); height++ {
+		var next digest.Digest
+		switch {
+		case height >= m.height():
+			next = m.at(height + 1).Digest
+		case m.readHistory(p, height):
+			next = f.piece(height + 1).Digest
+		default:
+			return 0, false
 		}
-		common++
+		if place := height - f.committed; place == uint64(len(f.pending)) || f.pending[place] != next {
+			break
+		}
 	}
-	f.sent = common
-	if m.feedsHead(p) {
-		common = f.committed + uint64(len(f.pending))
-	}
-	m.send(p, &alignment{serial: f.serial, common: common, committed: m.height()})
-	f.aligned, f.certified, f.pending = true, f.committed, nil
-	return true
+	return height, true
 }
 
 func (m *Member) feedsHead(p *peer) bool {

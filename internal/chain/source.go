@@ -14,7 +14,7 @@ const maxNotes = 8192
 type source struct {
 	peer    *peer  // nil if there is none
 	serial  uint64 // of the last subscription
-	aligned bool   // it has been answered; until then the sequence stands still
+	aligned bool   // it has been answered; until then nothing else from the peer counts
 	target  uint64 // the highest that the peer is known to have committed
 	oldest  uint64 // see engine.Status
 
@@ -79,8 +79,10 @@ func (m *Member) receiveAlignment(p *peer, a *alignment) {
 		p.trimmed = true
 		return
 	}
-	s.aligned = true
-	m.truncate(a.common)
+	// The head's sequence is the route's, for as long as the epoch lasts.
+	if s.aligned = true; !m.route.isHead() || p.view.epoch > m.route.epoch {
+		m.truncate(a.common)
+	}
 }
 
 func (m *Member) follows(p *peer) bool { return p == m.source.peer && m.source.aligned }
