@@ -8,9 +8,12 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/carousel-log/carousel/internal/localcluster"
 )
 
 func main() {
+	localcluster.ExitWithParent()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks the command to finish; a second one ends the process.
 	context.AfterFunc(ctx, stop)

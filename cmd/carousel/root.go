@@ -60,3 +60,44 @@ func buildVersion() string {
 	}
 	return "(devel)"
 }
+
+// requireFlags makes a command refuse to run without the flags, which it must have.
+func requireFlags(command *cobra.Command, names ...string) {
+	for _, name := range names {
+		cobra.CheckErr(command.MarkFlagRequired(name))
+	}
+}
+
+// withSubcommands makes a parent that fails on a mistyped subcommand. By itself it
+// would print its help and succeed.
+func withSubcommands(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	parent.AddCommand(children...)
+	parent.SuggestionsMinimumDistance = 2
+	parent.FParseErrWhitelist.UnknownFlags = true
+	parent.RunE = func(command *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return command.Help()
+		}
+		hint := "see " + command.CommandPath() + " --help"
+		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+			hint = "the nearest is " + near[0]
+		}
+		return fmt.Errorf("%s has no command %q; %s", command.CommandPath(), args[0], hint)
+	}
+	return parent
+}
+
+// atLeast demands the named arguments, and says which one is missing.
+func atLeast(names ...string) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < len(names) {
+			return fmt.Errorf("%s is missing; usage: %s", names[len(args)], command.UseLine())
+		}
+		return nil
+	}
+}
+
+// exactly demands the named arguments and no more.
+func exactly(names ...string) cobra.PositionalArgs {
+	return cobra.MatchAll(atLeast(names...), cobra.MaximumNArgs(len(names)))
+}
