@@ -74,11 +74,12 @@ func (f *fixture) accept(extra ...wire.Request) (*ledger.Outcome, error) {
 	f.entries = f.entries[:f.length()]
 	for _, tip := range f.ledger.Head().Lanes {
 		requests := extra
-		for extra = nil; len(requests) < 3; {
+		for alone := len(extra) > 0; len(requests) < 3 && !alone; {
 			request, entries := f.request()
 			requests, f.entries = append(requests, request), append(f.entries, entries...)
 		}
 		batch := wiretest.Batch(f.ledger.Ring(), tip, requests...)
+		extra = nil
 		if _, err := f.PutBatch(batch); err != nil {
 			return nil, err
 		}

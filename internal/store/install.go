@@ -23,44 +23,28 @@ func (s *Store) Snapshot() Snapshot {
 // Install moves a closed store on to a snapshot, which the caller has verified.
 // The promise stays. The old entries are deleted only once the snapshot is durable.
 func Install(fs disk.FS, options Options, snapshot Snapshot) error {
-	return rewrite(fs, options, func(c *checkpoint) error {
-		state := snapshot.State
-		if state.Header.Height <= c.state.Header.Height {
-			return errors.New("the snapshot is not ahead of the log")
-		}
-		c.state, c.certificate, c.transitions = state, snapshot.Certificate, snapshot.Transitions
-		if c.base = (base{state.Header.Height, c.rows, c.synced, state.Frontier}); len(c.pending) > 0 {
-			c.base.offset = c.pending[0].Offset
-		}
-		return nil
-	})
-}
-
-// MarkRestored records that a closed store is an old copy, which has forgotten later votes.
-func MarkRestored(fs disk.FS, options Options) error {
-	return rewrite(fs, options, func(c *checkpoint) error {
-		c.memory = memory{lost: true}
-		c.promise.Voted = wire.BlockID{} // or the old vote would count as one cast since
-		return nil
-	})
-}
-
-// rewrite edits both checkpoints.
-func rewrite(fs disk.FS, options Options, edit func(*checkpoint) error) error {
 	options.Retention = Retention{}
 	s, _, err := Open(fs, options)
 	if err != nil {
 		return err
 	}
 	c, err := s.prepareCheckpoint()
-	if err = errors.Join(err, s.closeFiles()); err == nil {
-		err = edit(c)
+	if err = errors.Join(err, s.closeFiles()); err != nil {
+		return err
+	}
+	state := snapshot.State
+	if state.Header.Height <= c.state.Header.Height {
+		return errors.New("the snapshot is not ahead of the log")
+	}
+	c.state, c.certificate, c.transitions = state, snapshot.Certificate, snapshot.Transitions
+	if c.base = (base{state.Header.Height, c.rows, c.synced, state.Frontier}); len(c.pending) > 0 {
+		c.base.offset = c.pending[0].Offset
 	}
 	for range checkpointNames {
-		if err == nil {
-			_, err = c.write(fs)
-			c.serial++
+		if _, err := c.write(fs); err != nil {
+			return err
 		}
+		c.serial++
 	}
-	return err
+	return nil
 }

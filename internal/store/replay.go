@@ -38,11 +38,15 @@ func (s *Store) recover(c *checkpoint) (*Recovered, error) {
 	if s.journal.flushed, err = r.run(c.synced, durable); err != nil {
 		return nil, err
 	}
+	restored, err := s.noteRestored()
 	recovered := r.result()
-	if s.options.ReadOnly {
-		return recovered, nil
+	if err != nil || s.options.ReadOnly {
+		return recovered, err
 	}
-	return recovered, s.settle(durable)
+	if err = s.settle(durable); err == nil && restored {
+		err = s.keepRestored()
+	}
+	return recovered, err
 }
 
 // durable returns how far the journal is known to have been synced. The mark
@@ -153,10 +157,10 @@ func (r replay) commit(certificate *wire.Certificate, location Location) error {
 			return nil
 		}
 		outcome, err := r.ledger.Apply(parent, block, func(name digest.Digest) *ledger.Summary { return r.batches[name] })
-		if errors.Is(err, ledger.ErrInvalid) {
+		if errors.Is(err, ledger.ErrInvalid) && !r.options.ReadOnly {
 			return fmt.Errorf("block %d does not give the entries that it did when it was stored; has the application's check changed? %w", block.Height, err)
 		} else if err != nil {
-			return nil //nolint:nilerr // a batch is missing
+			return nil //nolint:nilerr // a batch is missing, or a reader lacks the check
 		}
 		outcomes, parent = append(outcomes, outcome), outcome
 	}

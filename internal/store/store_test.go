@@ -59,7 +59,7 @@ func TestAWipedReplicaRebuildsAndForgetsUntilTheMembersChange(t *testing.T) {
 	require.Len(t, f.reader.Transitions(), 2)
 
 	require.NoError(t, f.Close())
-	require.NoError(t, MarkRestored(f.disk, f.options))
+	require.NoError(t, MarkRestored(f.disk))
 	f.open()
 	require.True(t, f.Forgot())
 }

@@ -3,6 +3,7 @@ package tape
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"slices"
 	"sync"
@@ -79,14 +80,34 @@ func (t *Table) Row(number uint64) (row []byte, mended bool, err error) {
 	}
 	row = make([]byte, t.width)
 	for i, tape := range t.copies {
-		if err = tape.Read(row, number*t.width); err != nil {
-			continue
-		}
-		if err = ErrChecksum; Checksum(number, row[:size]) == binary.BigEndian.Uint32(row[size:]) {
+		if err = t.read(tape, number, row); err == nil {
 			return row[:size], i > 0 && t.Mend(number, row[:size]) == nil, nil
 		}
 	}
 	return nil, false, err
+}
+
+// Check returns an error that names the file if any copy of a flushed row is not intact.
+func (t *Table) Check(number uint64) error {
+	if number >= t.flushed {
+		return nil
+	}
+	row := make([]byte, t.width)
+	return t.each(func(tape *Tape) error {
+		if err := t.read(tape, number, row); err != nil {
+			return fmt.Errorf("row %d, in %s: %w", number, tape.File(number*t.width), err)
+		}
+		return nil
+	})
+}
+
+func (t *Table) read(tape *Tape, number uint64, row []byte) error {
+	size := t.width - checksumBytes
+	err := tape.Read(row, number*t.width)
+	if err == nil && Checksum(number, row[:size]) != binary.BigEndian.Uint32(row[size:]) {
+		return ErrChecksum
+	}
+	return err
 }
 
 // Mend writes a flushed row again.
