@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -83,17 +82,6 @@ func (e *Exchange) expireOrders() {
 			o.replace(ask{})
 		}
 	}
-}
-
-// Target returns the lowest position that a peer waits for, or else the highest there is.
-func (e *Exchange) Target() uint64 {
-	target := uint64(math.MaxUint64)
-	for _, o := range e.orders {
-		if o.waiting {
-			target = min(target, o.target)
-		}
-	}
-	return target
 }
 
 // Reach notes where the state is, and reports whether a peer wants its image. If
