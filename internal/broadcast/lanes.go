@@ -207,10 +207,13 @@ func (l *Lanes) Commit(batches []*ledger.Summary, now time.Duration) (dropped []
 	return dropped
 }
 
-// Prune drops and returns every batch that is neither in a line nor needed.
-func (l *Lanes) Prune(needed func(digest.Digest) bool) (dropped []digest.Digest) {
+// Prune drops and returns every batch that is neither needed nor in the line of an honest origin.
+func (l *Lanes) Prune(needed func(digest.Digest) bool, lied func(cluster.ID) bool) (dropped []digest.Digest) {
 	for position := range l.lanes {
 		lane := &l.lanes[position]
+		if lied(lane.committed.Origin) {
+			lane.line, lane.lineWeight = nil, 0
+		}
 		stray := func(held *Held) bool {
 			place := held.Timestamp - lane.committed.Timestamp - 1
 			return (place >= uint64(len(lane.line)) || lane.line[place] != held) && !needed(held.Digest)
@@ -218,6 +221,7 @@ func (l *Lanes) Prune(needed func(digest.Digest) bool) (dropped []digest.Digest)
 		for _, timestamp := range slices.Sorted(maps.Keys(lane.variants)) {
 			dropped = append(dropped, l.drop(lane, timestamp, stray)...)
 		}
+		lane.growLine()
 	}
 	return dropped
 }

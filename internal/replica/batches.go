@@ -46,10 +46,13 @@ func (r *Replica) Wants(from cluster.ID, batch *wire.Batch) bool {
 			return false
 		}
 	}
-	if wanted || lane.Extends(batch) || len(variants) > 0 && !r.convicted(batch.Origin) {
+	if wanted || r.convicted(batch.Origin) {
+		return wanted
+	}
+	if lane.Extends(batch) || len(variants) > 0 {
 		return true
 	}
-	if len(variants) == 0 && r.upstream.Asked(from) != broadcast.Off {
+	if r.upstream.Asked(from) != broadcast.Off {
 		r.upstream.Refresh() // a gap, or a full lane: the predecessor must go back
 	}
 	return false
@@ -116,11 +119,6 @@ func (r *Replica) relayBatches() {
 	first := r.downstream.First(r.now, r.pace.patience())
 	for first != nil && r.relayOne(first) > 0 {
 		r.vectors.relayedAt = r.now
-	}
-	for _, s := range r.downstream.Subscribers() {
-		for s.OwnOnly && r.relayOne(s) > 0 {
-			continue // the replica's own window bounds these
-		}
 	}
 	for r.err == nil && r.spareWanted(first) && r.due(r.sparedAt) {
 		sent := r.spareOne(first)

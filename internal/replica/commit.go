@@ -32,7 +32,7 @@ func (r *Replica) decidedTip() wire.BlockID {
 
 // decide queues a stretch that follows decidedTip.
 func (r *Replica) decide(next stretch) {
-	if len(next.blocks) > 0 && len(r.decided) < maxDecided {
+	if len(next.blocks) > 0 && len(next.blocks) <= wire.MaxHistoryBlocks && len(r.decided) < maxDecided {
 		r.decided = append(r.decided, next)
 		r.fetching.reviewAt = min(r.fetching.reviewAt, next.fetchAt)
 	}
@@ -57,6 +57,9 @@ func (r *Replica) commit() {
 		r.applyCertificate(next.certificate)
 		if outcomes[len(outcomes)-1].Next != nil {
 			r.changeEpoch()
+		}
+		if len(r.evidence) > 0 && r.term.base == nil && !r.restoring() {
+			r.prune()
 		}
 		r.host.Committed(outcomes, next.certificate)
 	}

@@ -26,7 +26,9 @@ func (r *Replica) noteClaim(p *peer, committed uint64) {
 	decided := r.decidedTip().Height
 	if p.claimed = committed; p.lead <= decided && committed > decided {
 		p.lead, p.leadSince = committed, r.now
-		r.fetching.historyAt = min(r.fetching.historyAt, r.leadDue(p))
+		if r.fetching.historyFrom == nil { // or that time is another peer's deadline
+			r.fetching.historyAt = min(r.fetching.historyAt, r.leadDue(p))
+		}
 	}
 	if committed > decided+wire.Window || r.fetching.vouched > decided {
 		r.fetching.vouched = r.vouchedByPeers(func(p *peer) uint64 { return p.claimed })
@@ -34,9 +36,11 @@ func (r *Replica) noteClaim(p *peer, committed uint64) {
 }
 
 func (r *Replica) vouchedByPeers(field func(*peer) uint64) uint64 {
-	values := make([]uint64, len(r.peers.connected))
-	for i, p := range r.peers.connected {
-		values[i] = field(p)
+	values := make([]uint64, 0, len(r.peers.connected))
+	for _, p := range r.peers.connected {
+		if r.isVoter(p) {
+			values = append(values, field(p))
+		}
 	}
 	return vouchedFor(values, r.ring.Faulty())
 }
@@ -71,7 +75,7 @@ func (r *Replica) fetchHistory() {
 	target, wanted := r.target()
 	if wanted {
 		_, below := r.path(target, r.decidedTip().Height)
-		wanted = below.Height > r.decidedTip().Height
+		wanted = below.Height > r.decidedTip().Height || target.Height > r.decidedTip().Height+wire.MaxHistoryBlocks
 	}
 	if wanted && f.target != target {
 		f.target, f.historyAt = target, 0

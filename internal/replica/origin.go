@@ -11,9 +11,10 @@ import (
 
 const (
 	maxQueueWeight = 1 << 20 // exceeded by one request at most
-	initialWindow  = 1 << 20
-	maxWindow      = broadcast.MaxLineWeight * 3 / 4
-	maxOwnBatches  = wire.MaxLaneBatches
+	// initialWindow is small, since N origins may all begin at once on links of an unknown rate.
+	initialWindow = slowBatchBytes
+	maxWindow     = broadcast.MaxLineWeight * 3 / 4
+	maxOwnBatches = wire.MaxLaneBatches
 	// partialBatches are sent at most, for each commit time, while others are under way.
 	partialBatches = 4
 )
@@ -30,7 +31,7 @@ type origin struct {
 // Submit queues a request.
 func (r *Replica) Submit(request *wire.Request) error {
 	switch {
-	case !r.seated:
+	case !r.seated || r.convicted(r.self.ID):
 		return engine.ErrNoVote
 	case r.origin.weight >= maxQueueWeight:
 		return engine.ErrBusy
@@ -55,24 +56,12 @@ func (r *Replica) sealBatches() {
 			o.limited = true
 			return
 		}
-		count, full := o.nextBatch(r.pace.batchBytes())
+		count, full := wire.NextBatch(o.queue, min(r.pace.batchBytes(), o.window))
 		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !r.due(o.sealedAt+r.pace.commitTime/partialBatches)) {
 			return
 		}
 		r.seal(count)
 	}
-}
-
-// nextBatch returns how many queued requests make the next batch.
-func (o *origin) nextBatch(fullBytes int) (count int, full bool) {
-	bytes := 0
-	for _, request := range o.queue {
-		if count == wire.MaxBatchRequests || count > 0 && bytes+request.Size() > fullBytes*5/4 {
-			return count, true
-		}
-		count, bytes = count+1, bytes+request.Size()
-	}
-	return count, bytes >= fullBytes*3/4
 }
 
 func (r *Replica) seal(count int) {

@@ -3,6 +3,7 @@ package replica
 import (
 	"slices"
 
+	"github.com/carousel-log/carousel/internal/broadcast"
 	"github.com/carousel-log/carousel/internal/ledger"
 	"github.com/carousel-log/carousel/internal/wire"
 )
@@ -53,10 +54,19 @@ func (r *Replica) sign(outcome *ledger.Outcome) {
 	})
 }
 
+// orderable returns the batch after a lane's tip, or nil. The lane of a member
+// that was caught lying goes no further: each fork would hold up all the others.
+func (r *Replica) orderable(position int, tip wire.Tip) *broadcast.Held {
+	if next := r.lanes.At(position).After(tip); next != nil && !r.convicted(tip.Origin) {
+		return next
+	}
+	return nil
+}
+
 // unordered reports whether any lane goes on beyond a block.
 func (r *Replica) unordered(parent *ledger.Outcome) bool {
 	for position, tip := range parent.Lanes {
-		if r.lanes.At(position).After(tip) != nil {
+		if r.orderable(position, tip) != nil {
 			return true
 		}
 	}
@@ -74,7 +84,7 @@ func (r *Replica) pick(parent *ledger.Outcome) []*ledger.Summary {
 	}
 	for len(open) > 0 {
 		open = slices.DeleteFunc(open, func(position int) bool {
-			next := r.lanes.At(position).After(tips[position])
+			next := r.orderable(position, tips[position])
 			if next == nil || next.Weight > room || len(picked[position]) == wire.MaxLaneBatches {
 				return true
 			}

@@ -164,6 +164,12 @@ func (r *Replica) replaceAccepted(outcomes []*ledger.Outcome) {
 // adopted drops what only earlier configurations needed.
 func (r *Replica) adopted() {
 	r.term.base, r.term.since = nil, r.now
+	r.prune()
+}
+
+// prune drops the batches that no sequencer will order, which would otherwise
+// keep retention from deleting anything written after them.
+func (r *Replica) prune() {
 	if len(r.decided) > 0 {
 		return
 	}
@@ -176,7 +182,7 @@ func (r *Replica) adopted() {
 			needed[batch.Digest] = true
 		}
 	}
-	r.forget(r.lanes.Prune(func(batch digest.Digest) bool { return needed[batch] }))
+	r.forget(r.lanes.Prune(func(batch digest.Digest) bool { return needed[batch] }, r.convicted))
 }
 
 func (r *Replica) dropLoose() {

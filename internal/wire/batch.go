@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"slices"
+
 	"github.com/carousel-log/carousel/internal/cluster"
 	"github.com/carousel-log/carousel/internal/codec"
 	"github.com/carousel-log/carousel/internal/digest"
@@ -50,6 +52,20 @@ type Batch struct {
 	verified *cluster.Ring
 }
 
+// NextBatch returns how many requests from the front of a queue make a batch of
+// about fullBytes, and whether waiting for more would be in vain.
+func NextBatch(queue []*Request, fullBytes int) (count int, full bool) {
+	bytes := 0
+	for _, request := range queue {
+		alone := request.Kind == Reconfigure || queue[0].Kind == Reconfigure
+		if count == MaxBatchRequests || count > 0 && (alone || bytes+request.Size() > fullBytes*5/4) {
+			return count, true
+		}
+		count, bytes = count+1, bytes+request.Size()
+	}
+	return count, bytes >= fullBytes*3/4
+}
+
 // NewBatch packs sealed requests, copying their entries. Sign completes it.
 func NewBatch(header BatchHeader, requests []Request) *Batch {
 	b, size := &Batch{BatchHeader: header, Requests: requests}, batchHeaderBytes
@@ -84,8 +100,12 @@ func (b *Batch) Decode(r *codec.Reader) {
 	b.Requests = codec.ReadList[Request](r, MaxBatchRequests)
 	r.Fixed(b.Signature[:])
 	b.encoded = start[:len(start)-len(r.Rest())]
-	if len(b.Requests) == 0 || b.Timestamp == 0 || b.Weight() > MaxBatchWeight {
-		r.Failf("a batch with timestamp %d, %d requests and weight %d", b.Timestamp, len(b.Requests), b.Weight())
+	if len(b.Requests) == 0 || b.Timestamp == 0 || b.Weight() > MaxBatchWeight || len(b.encoded) > MaxMessageBytes {
+		r.Failf("a batch with timestamp %d, %d requests, %d bytes and weight %d", b.Timestamp, len(b.Requests), len(b.encoded), b.Weight())
+	}
+	// Every replica checks a change's approvals, so one batch could otherwise cost each of them seconds.
+	if len(b.Requests) > 1 && slices.ContainsFunc(b.Requests, func(q Request) bool { return q.Kind == Reconfigure }) {
+		r.Failf("a change of members shares its batch")
 	}
 }
 

@@ -42,6 +42,7 @@ const (
 	TopicChain Topic = iota + 1
 	TopicSnapshot
 	TopicState
+	TopicDigest
 )
 
 // An Extension carries the messages of a service that has its own encoding.
