@@ -22,6 +22,7 @@ type checker struct {
 	ids      []digest.Digest          // of those
 	entries  []string                 // as the first replica to commit them read them back
 	firsts   map[digest.Digest]uint64 // where each request in the log begins
+	states   map[uint64]digest.Digest // of the ledger, by height
 	verified *wire.Certificate        // the last that was found good
 	onEpoch  func()
 	payload  *payloads
@@ -33,6 +34,7 @@ func newChecker(w *world) *checker {
 	return &checker{
 		world: w, rings: []*cluster.Ring{ring}, signatures: newSignatures(genesis.ID()), payload: newPayloads(),
 		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, firsts: map[digest.Digest]uint64{},
+		states: map[uint64]digest.Digest{},
 	}
 }
 
@@ -50,6 +52,7 @@ func (c *checker) started(m *machine) {
 	if m.correct() && (head.Height > c.height() || c.ids[head.Height] != head.Digest) {
 		c.world.violate(Agreement, "%s recovered block %v, which nobody committed", m.name, head)
 	}
+	c.checkState(m)
 }
 
 func (c *checker) committed(m *machine, outcomes []*ledger.Outcome, certificate *wire.Certificate) {
@@ -67,6 +70,7 @@ func (c *checker) committed(m *machine, outcomes []*ledger.Outcome, certificate 
 			w.violate(Agreement, "%s committed %v where another committed %s", m.name, id, c.ids[id.Height].Short())
 		}
 	}
+	c.checkState(m)
 }
 
 func (c *checker) checkCertificate(m *machine, certificate *wire.Certificate) {

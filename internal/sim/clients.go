@@ -122,6 +122,8 @@ func (c *clients) retry() {
 	for _, made := range slices.Clone(c.open) {
 		p := made.holder
 		lost := p == nil || !p.alive() || !p.machine.correct() || !p.machine.member()
+		// A replica that lost its own last batches may be unable to add to its lane.
+		lost = lost || (p.machine.forgot || p.machine.rotten) && w.now-made.givenAt > 5*time.Second
 		if !made.answered && (lost || c.patience > 0 && w.now-made.givenAt > c.patience) {
 			c.give(made, pick(w.random, w.machines...))
 		}

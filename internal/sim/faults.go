@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/disk/memdisk"
+	"github.com/carousel-log/carousel/internal/store"
 )
 
 // A fault strikes a machine, and returns what ends it, if anything must.
@@ -164,20 +164,20 @@ func failSync(m *machine) func() {
 }
 
 func wipe(m *machine) func() {
-	m.kill()
-	m.forgot = true
-	m.replaceDisk(memdisk.New(m.world.random.Uint64()))
+	m.erase()
 	return keepOff(m)
 }
 
-// restoreBackup copies the disk now, and puts the copy in its place later,
-// without telling the replica.
+// restoreBackup copies the disk now, and puts the copy in its place later. Half
+// of the time nobody tells the replica.
 func restoreBackup(m *machine) func() {
 	backup := m.disk.Clone(m.world.random.Uint64())
 	return func() {
 		m.kill()
 		m.forgot = true
-		m.replaceDisk(backup)
+		if m.replaceDisk(backup); m.world.oneIn(2) {
+			_ = store.MarkRestored(backup) // the copy is a sound disk with room
+		}
 		m.start()
 	}
 }
@@ -186,7 +186,9 @@ func restoreBackup(m *machine) func() {
 func rot(m *machine) func() {
 	m.rotten = true
 	for range 1 + m.world.random.IntN(3) {
-		m.world.note("a byte of %q changes at %s", m.disk.Flip(""), m.name)
+		file := m.disk.Flip("")
+		m.world.note("a byte of %q changes at %s", file, m.name)
+		m.forgot = m.forgot || file == "mark" // which tells damage from a torn write
 	}
 	if m.world.oneIn(2) {
 		return kill(m)

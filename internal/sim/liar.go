@@ -17,12 +17,13 @@ type gang struct{ members []*machine }
 // A liar is the shipped replica with tricks between it and the network.
 type liar struct {
 	*machine
-	gang     *gang
-	victims  uint64 // a bit for each peer, by ID modulo 64, that its tricks aim at
-	lane     cluster.ID
-	heard    []wire.Message
-	outgoing []func(wire.Message) wire.Message     // nil drops the message
-	incoming []func(cluster.ID, wire.Message) bool // false ignores it
+	gang            *gang
+	victims         uint64 // a bit for each peer, by ID modulo 64, that its tricks aim at
+	lane            cluster.ID
+	forgesSnapshots bool
+	heard           []wire.Message
+	outgoing        []func(wire.Message) wire.Message     // nil drops the message
+	incoming        []func(cluster.ID, wire.Message) bool // false ignores it
 }
 
 // tricks are what a liar may learn. It learns a few.
@@ -39,6 +40,7 @@ var tricks = []struct {
 func (g *gang) recruit(m *machine) {
 	w := m.world
 	l := g.enrol(m)
+	l.forgesSnapshots = w.oneIn(2)
 	for range 1 + w.random.IntN(3) {
 		trick := pick(w.random, tricks...)
 		w.note("LIAR %s learns: %s", m.name, trick.name)

@@ -71,26 +71,37 @@ func (m *machine) member() bool {
 	return found
 }
 
+func (m *machine) storeOptions() store.Options {
+	options := m.world.store
+	options.History, options.Verifier, options.Check, options.Logger = m.history, m.world.keys, refuseMarked, slog.New(pathCounter{m})
+	return options
+}
+
 // start runs a replica on whatever the disk holds.
 func (m *machine) start() {
 	if m.running() || m.off > 0 {
 		return
 	}
-	w, log := m.world, slog.New(pathCounter{m})
-	options := w.store
-	options.History, options.Verifier, options.Check, options.Logger = m.history, w.keys, refuseMarked, log
+	// After a power cut, nothing tells damage to the last sync from a torn write.
+	m.forgot = m.forgot || m.rotten && !m.powered
+	m.launch(&process{machine: m, born: m.world.now - m.world.upTo(time.Millisecond), snapshots: m.newSnapshots()})
+}
+
+func (m *machine) launch(p *process) {
+	w, options := m.world, m.storeOptions()
 	opened, recovered, err := store.Open(m.files, options)
 	if m.powered = true; err != nil {
 		m.stumble(err)
 		return
 	}
-	p := &process{machine: m, store: opened, ledger: recovered.Ledger, born: w.now - w.upTo(time.Millisecond)}
-	m.process = p
-	w.note("%s starts at height %d", m.name, p.height())
+	p.store, p.ledger, m.process = opened, recovered.Ledger, p
+	if w.detailed() {
+		w.note("%s starts at height %d", m.name, p.height())
+	}
 	w.checker.started(m)
 	p.replica = replica.New(replica.Config{
 		Host: p, Signer: watchedSigner{m.signer, m}, Store: opened, Recovered: recovered,
-		Check: refuseMarked, Logger: log, MaxTimeout: w.maxTimeout,
+		Check: refuseMarked, Logger: options.Logger, MaxTimeout: w.maxTimeout,
 	})
 	p.step()
 	w.dialAll(m)
@@ -111,6 +122,12 @@ func (m *machine) cutPower() {
 	} else {
 		m.disk.Crash()
 	}
+}
+
+func (m *machine) erase() {
+	m.kill()
+	m.forgot = true
+	m.replaceDisk(memdisk.New(m.world.random.Uint64()))
 }
 
 func (m *machine) end(noticedWithin time.Duration) {
@@ -136,6 +153,9 @@ func (m *machine) stumble(err error) {
 	case disk.IsFull(err) || m.ailing && errors.Is(err, disk.ErrSync):
 		w.paths["stopped on an error from the disk"]++
 		m.kill()
+	case m.rotten && errors.Is(err, store.ErrDamaged):
+		w.paths["refused to start on a damaged disk, and was wiped"]++
+		m.erase()
 	case !m.correct():
 		m.kill()
 		return

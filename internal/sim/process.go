@@ -6,6 +6,7 @@ import (
 	"github.com/carousel-log/carousel/internal/cluster"
 	"github.com/carousel-log/carousel/internal/engine"
 	"github.com/carousel-log/carousel/internal/ledger"
+	"github.com/carousel-log/carousel/internal/snapshot"
 	"github.com/carousel-log/carousel/internal/store"
 	"github.com/carousel-log/carousel/internal/wire"
 )
@@ -32,6 +33,9 @@ type process struct {
 	store   *store.Store
 	ledger  *ledger.Ledger
 	links   []*link // outgoing, by the peer's ID
+
+	snapshots *snapshot.Service // nil unless the world trims
+	forged    *store.Store      // what a liar cuts snapshots from
 
 	born      time.Duration // the world's time at which its own clock read 0
 	frozen    int
@@ -66,6 +70,9 @@ func (p *process) step() {
 	if err != nil {
 		p.machine.stumble(err)
 		return
+	}
+	if p.snapshots != nil {
+		next = min(next, p.stepSnapshots())
 	}
 	if p.idleSteps++; next > p.Now() {
 		p.idleSteps = 0
@@ -129,7 +136,11 @@ func (p *process) receive(from cluster.ID, message wire.Message) {
 		m.world.note("%s <- r%d %s", m.name, from, describe(message))
 	}
 	m.world.record(m, uint32(from)<<8|uint32(message.Kind()))
-	p.replica.Receive(from, message)
+	if extension, is := message.(*wire.Extension); is && p.snapshots != nil {
+		p.snapshots.Receive(p.offered(), from, extension.Body)
+	} else {
+		p.replica.Receive(from, message)
+	}
 	p.step()
 }
 
@@ -176,6 +187,9 @@ func (p *process) Committed(outcomes []*ledger.Outcome, certificate *wire.Certif
 	if m.correct() {
 		w.checker.committed(m, outcomes, certificate)
 		w.clients.answer(m, outcomes)
+	}
+	if p.snapshots != nil {
+		p.snapshots.Committed(p.offered())
 	}
 	if !certificate.Header.Next.IsZero() {
 		w.after(0, func() { w.followMembers(m) })

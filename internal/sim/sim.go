@@ -76,6 +76,7 @@ func Run(seed uint64, options Options) Result {
 	w.note("seed %d: %d replicas, real signatures %t, rate %d, jitter %v, sync %v, %d requests remembered",
 		seed, s.size, s.realSignatures, s.rate, s.jitter, s.syncTime, s.remembered)
 	if tolerated(s.size) > 0 && s.size <= maxPuppets && w.oneIn(4) {
+		w.store.Retention.Entries = 0 // a show has no timers, which snapshots need
 		w.guard(w.puppetShow)
 	} else {
 		w.guard(w.storm)
@@ -125,5 +126,8 @@ func drawSettings(random *rand.Rand, size int) settings {
 	s.syncTime = pick(random, 100*time.Microsecond, 2*time.Millisecond, 20*time.Millisecond)
 	s.maxTimeout = pick(random, 0, 10*time.Second)
 	s.store.SegmentBytes, s.store.CheckpointBytes = 1<<(10+2*random.IntN(5)), 1<<(10+2*random.IntN(5))
+	if random.IntN(8) == 0 {
+		s.store.Retention.Entries, s.store.SegmentBytes, s.store.CheckpointBytes = pick[uint64](random, 1, 4), 2<<10, 1<<10
+	}
 	return s
 }
