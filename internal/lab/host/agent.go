@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,13 +78,18 @@ var errStopped = errors.New("the agent has stopped")
 
 func (*machine) Name() string { return "Machine" }
 
+// Tmpfs returns a directory in memory, or an empty string if this machine has none.
+func Tmpfs() string {
+	if info, err := os.Stat("/dev/shm"); err == nil && info.IsDir() {
+		return "/dev/shm"
+	}
+	return ""
+}
+
 func (m *machine) Prepare(parent string, _ *None) (err error) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
-	if info, err := os.Stat("/dev/shm"); parent == "" && err == nil && info.IsDir() {
-		parent = "/dev/shm"
-	}
-	if parent != "" {
+	if parent = cmp.Or(parent, Tmpfs()); parent != "" {
 		if parent, err = filepath.Abs(parent); err != nil {
 			return err
 		}

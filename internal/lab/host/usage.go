@@ -23,13 +23,16 @@ type Usage struct {
 	FreeBytes uint64
 }
 
+// Disk is the Storage that is not in memory.
+const Disk = "disk"
+
 // Hardware describes a host for the report.
 type Hardware struct {
 	Processor   string `json:"processor"`
 	Cores       int    `json:"cores"`
 	MemoryBytes uint64 `json:"memory_bytes"`
 	Kernel      string `json:"kernel"`
-	// Storage is "tmpfs" or "disk".
+	// Storage is "tmpfs" or Disk.
 	Storage string `json:"storage"`
 }
 
@@ -62,7 +65,7 @@ func (m *machine) Hardware(_ None, hardware *Hardware) error {
 		return err
 	}
 	kernel := unix.ByteSliceToString(name.Sysname[:]) + " " + unix.ByteSliceToString(name.Release[:])
-	*hardware = Hardware{Processor: runtime.GOARCH, Cores: runtime.NumCPU(), Kernel: kernel, Storage: "disk"}
+	*hardware = Hardware{Processor: runtime.GOARCH, Cores: runtime.NumCPU(), Kernel: kernel, Storage: Disk}
 	if stat.Type == tmpfsMagic {
 		hardware.Storage = "tmpfs"
 	}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/dustin/go-humanize"
@@ -130,15 +131,18 @@ func plainTicks(low, high float64) []plot.Tick {
 	ticks := plot.DefaultTicks{}.Ticks(low, high)
 	for i, tick := range ticks {
 		if !tick.IsMinor() {
-			ticks[i].Label = humanize.CommafWithDigits(tick.Value, 1)
+			ticks[i].Label = humanize.Commaf(math.Round(tick.Value*10) / 10)
 		}
 	}
 	return ticks
 }
 
+// overTime draws each slice level, from the end of the one before.
 func overTime(timeline []study.Point) (points plotter.XYs) {
+	start := 0.0
 	for _, point := range timeline {
-		points = append(points, plotter.XY{X: point.Seconds, Y: point.PerSecond})
+		points = append(points, plotter.XY{X: start, Y: point.PerSecond}, plotter.XY{X: point.Seconds, Y: point.PerSecond})
+		start = point.Seconds
 	}
 	return points
 }

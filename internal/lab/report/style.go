@@ -18,7 +18,7 @@ import (
 
 const (
 	chartWidth  = 720
-	legendWidth = 170
+	legendWidth = 160
 )
 
 var (
@@ -61,7 +61,7 @@ func logarithmic(axis *plot.Axis) {
 	low, high := math.Floor(math.Log10(axis.Min)), math.Floor(math.Log10(axis.Max))+1
 	var ticks plot.ConstantTicks
 	for power := low; power <= high; power++ {
-		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: humanize.CommafWithDigits(math.Pow(10, power), 3)})
+		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: humanize.Commaf(math.Pow10(int(power)))})
 	}
 	axis.Min, axis.Max, axis.Scale, axis.Tick.Marker = math.Pow(10, low), math.Pow(10, high), plot.LogScale{}, ticks
 }
@@ -93,9 +93,9 @@ func render(plots []*plot.Plot, columns int, rowHeight vg.Length) ([]byte, error
 	canvas.SetColor(color.White)
 	canvas.Fill(canvas.Path())
 	plots[0].Legend.Draw(draw.Crop(canvas, chartWidth-legendWidth, 0, 0, -30))
-	plots[0].Legend = plot.NewLegend()
 	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 14, PadY: 14, PadTop: 8, PadBottom: 8, PadLeft: 8, PadRight: legendWidth + 14}
 	for i, p := range plots {
+		p.Legend = plot.NewLegend()
 		p.Draw(tiles.At(canvas, i%columns, i/columns))
 	}
 	var out bytes.Buffer

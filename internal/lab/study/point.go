@@ -56,7 +56,7 @@ func (p *point) use(ctx context.Context, c *trial.Cluster) error {
 			return err
 		}
 	}
-	if len(p.measured.Runs) < p.Runs || p.Timeline == 0 {
+	if len(p.measured.Runs) < p.Runs || p.Timeline == 0 || p.facts.Attacked {
 		return nil
 	}
 	return p.crash(ctx, c)
@@ -118,8 +118,10 @@ func stalled(span trial.Span) error {
 	return errors.New(text)
 }
 
-// slice is the width of a timeline's points: long enough to hold a round of requests.
-func (p *point) slice() time.Duration { return min(max(p.all.Mean(), time.Second/2), 2*time.Second) }
+// slice is the width of a timeline's points: a round of requests, unless that leaves too few.
+func (p *point) slice() time.Duration {
+	return max(min(p.all.Mean(), p.Duration/10), p.Duration/40, time.Second/4)
+}
 
 func (p *point) audit(ctx context.Context, c *trial.Cluster) error {
 	p.progress("checking the count")

@@ -101,7 +101,7 @@ func timeline(span trial.Span, offset, width time.Duration) (points []Point) {
 	var start time.Duration
 	var count int64
 	for _, tick := range span.Ticks {
-		if count += tick.Acknowledged; tick.End-start >= width {
+		if count += tick.Acknowledged; tick.End-start >= width || tick.End == span.Elapsed {
 			points = append(points, Point{(offset + tick.End).Seconds(), float64(count) / (tick.End - start).Seconds()})
 			start, count = tick.End, 0
 		}

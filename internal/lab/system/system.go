@@ -61,6 +61,8 @@ type Facts struct {
 	Syncs, Packs bool
 	// Stalls says that the system waits for a lost replica to come back.
 	Stalls bool
+	// Attacked says that F replicas are faulty already, so that no other may be killed.
+	Attacked bool
 	// The search for the peak tries windows in this range, for each client.
 	FirstWindow, MaxWindow int
 }

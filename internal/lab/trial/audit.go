@@ -44,8 +44,12 @@ func (c *Cluster) Audit(ctx context.Context) (count Count, err error) {
 	if err != nil {
 		return count, err
 	}
-	count = Count{Acknowledged: c.total.Acknowledged, Unknown: c.total.Failed + int64(c.total.InFlight)}
-	err = c.await(ctx, min(settleTime, c.options.Patience), func(time.Duration) (waiting, err error) {
+	return c.Verify(ctx, Count{Acknowledged: c.total.Acknowledged, Unknown: c.total.Failed + int64(c.total.InFlight)})
+}
+
+// Verify fills in what the system holds, and checks it against the rest of a count.
+func (c *Cluster) Verify(ctx context.Context, count Count) (Count, error) {
+	err := c.await(ctx, min(settleTime, c.options.Patience), func(time.Duration) (waiting, err error) {
 		survey, err := c.Survey(ctx)
 		count.Held = survey.Writes
 		return count.check(), err

@@ -25,7 +25,11 @@ type Step struct {
 // stops rising. It returns the smallest that came near the best, since latency
 // surges beyond it.
 func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Duration) (int, []Step, error) {
-	return climb(first, most, func(window int) (float64, error) {
+	// A window that turns over within a step is cheap to look beyond.
+	quick := func(step Step) bool {
+		return float64(step.Window*c.options.Clients) < step.PerSecond*stepTime.Seconds()/2
+	}
+	return climb(first, most, quick, func(window int) (float64, error) {
 		if err := c.SetPace(ctx, load.Pace{Window: window}); err != nil {
 			return 0, err
 		}
@@ -44,17 +48,21 @@ func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Dur
 	})
 }
 
-func climb(first, most int, try func(window int) (perSecond float64, err error)) (int, []Step, error) {
+// climb stops at a step that gains little. If that was quick it allows one more, lest noise hide the peak.
+func climb(first, most int, quick func(Step) bool, try func(window int) (perSecond float64, err error)) (int, []Step, error) {
 	var steps []Step
-	best := 0.0
+	best, flat := 0.0, 0
 	for window := min(first, most); ; {
 		rate, err := try(window)
 		if err != nil {
 			return 0, steps, err
 		}
-		steps = append(steps, Step{window, rate})
-		previous := best
-		if best = max(best, rate); rate <= previous*worthwhileGain || window == most {
+		step, previous := Step{window, rate}, best
+		steps, best, flat = append(steps, step), max(best, rate), flat+1
+		if rate > previous*worthwhileGain {
+			flat = 0
+		}
+		if window == most || flat == 2 || flat == 1 && !quick(step) {
 			break
 		}
 		if window *= 2; rate > previous*steepGain {

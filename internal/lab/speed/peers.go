@@ -1,0 +1,66 @@
+package speed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+var peers = []string{"etcd", "zookeeper", "bftsmart", "cometbft"}
+
+func (b *bench) comparisons() (all []benchmark) {
+	for _, size := range []struct{ replicas, packed, unpacked int }{{b.Small + 1, 10, 2}, {b.Medium, 20, 10}, {b.Large, 40, 20}} {
+		all = append(all, benchmark{fmt.Sprint("peers-", size.replicas), func(ctx context.Context) []Row {
+			return []Row{
+				Row{What: fmt.Sprintf("against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.packed))}.
+					is(b.againstPeers(ctx, "carousel", size.replicas)),
+				Row{What: fmt.Sprintf("the same with one request in each call, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.unpacked))}.
+					is(b.againstPeers(ctx, "carousel-unpacked", size.replicas)),
+			}
+		}})
+	}
+	return append(all, benchmark{"chain", func(ctx context.Context) []Row {
+		ring, ringErr := b.peak(ctx, "carousel", b.Large)
+		chain, err := b.peak(ctx, "chain", b.Large)
+		row := Row{What: fmt.Sprintf("against ChainR, at %d", b.Large), Unit: percent, Target: atLeast(70)}
+		return []Row{row.is(100*ring.PerSecond/chain.PerSecond, rate(ring.PerSecond)+" against "+rate(chain.PerSecond), cmp.Or(ringErr, err))}
+	}})
+}
+
+// againstPeers goes down from the large size to the medium one if no peer runs there.
+func (b *bench) againstPeers(ctx context.Context, name string, replicas int) (ratio float64, detail string, err error) {
+	best, detail, err := b.fastestPeer(ctx, replicas)
+	if err != nil && replicas == b.Large {
+		ratio, detail, err = b.againstPeers(ctx, name, b.Medium)
+		return ratio, fmt.Sprintf("no peer ran at %d, so at %d: %s", replicas, b.Medium, detail), err
+	} else if err != nil {
+		return 0, "", err
+	}
+	ours, err := b.peak(ctx, name, replicas)
+	return ours.PerSecond / best, rate(ours.PerSecond) + " against " + detail, err
+}
+
+// fastestPeer names in its detail every peer that gave no figure.
+func (b *bench) fastestPeer(ctx context.Context, replicas int) (best float64, detail string, err error) {
+	var parts []string
+	for _, name := range peers {
+		if b.Study != nil {
+			if _, tried := b.Study.Find(name, replicas); !tried {
+				parts = append(parts, name+" not tried")
+				continue
+			}
+		}
+		measured, failure := b.peak(ctx, name, replicas)
+		if err = errors.Join(err, failure); failure != nil {
+			parts = append(parts, name+" did not run")
+			continue
+		}
+		best, parts = max(best, measured.PerSecond), append(parts, name+" "+rate(measured.PerSecond))
+	}
+	if detail = strings.Join(parts, ", "); best == 0 {
+		return 0, "", errors.Join(errors.New(detail), err)
+	}
+	return best, detail, nil
+}

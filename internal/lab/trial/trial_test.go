@@ -1,0 +1,60 @@
+package trial
+
+import (
+	"errors"
+	"math"
+	"testing"
+	"time"
+)
+
+func TestSearchStopsWhereThroughputDoes(t *testing.T) {
+	for name, c := range map[string]struct {
+		rate func(window float64) float64
+		want int
+	}{
+		"saturates":     {func(w float64) float64 { return min(w, 128) }, 128},
+		"collapses":     {func(w float64) float64 { return min(w, 32*32/w) }, 32},
+		"dips once":     {func(w float64) float64 { return min(w, 128) * min(1, 0.1+math.Abs(w-32)) }, 256},
+		"never stops":   {func(w float64) float64 { return w }, 1000},
+		"never answers": {func(float64) float64 { return 0 }, 8},
+	} {
+		window, steps, err := climb(8, 1000, func(step Step) bool { return step.PerSecond > 0 }, func(window int) (float64, error) { return c.rate(float64(window)), nil })
+		if err != nil || window != c.want || len(steps) > 6 {
+			t.Errorf("%s: window %d after %v, %v", name, window, steps, err)
+		}
+	}
+}
+
+func ticks(acknowledged ...int64) (span Span) {
+	for _, count := range acknowledged {
+		span.Elapsed += pollInterval
+		span.Ticks = append(span.Ticks, Tick{span.Elapsed, count})
+	}
+	return span
+}
+
+func TestOutageIsTheLongestPause(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		after          Span
+		pause, resumed time.Duration
+		perSecond      float64
+	}{
+		"late answers are no recovery": {ticks(5, 0, 0, 0, 50, 10, 10), 400 * ms, 500 * ms, 100},
+		"never back":                   {ticks(5, 0, 0, 0, 0), 400 * ms, 0, 0},
+		"never answers":                {ticks(0, 0, 0), 300 * ms, 0, 0},
+		"unharmed":                     {ticks(7, 7, 7), 100 * ms, 100 * ms, 70},
+	} {
+		if got := judge(c.after); got.Pause != c.pause || got.Resumed != c.resumed || math.Abs(got.PerSecond-c.perSecond) > 1e-6 {
+			t.Errorf("%s: paused %s until %s, then %g a second", name, got.Pause, got.Resumed, got.PerSecond)
+		}
+	}
+}
+
+func TestCountCatchesLostAndRepeatedWrites(t *testing.T) {
+	for held, wrong := range map[int64]bool{99: true, 100: false, 103: false, 104: true} {
+		if err := (Count{Acknowledged: 100, Unknown: 3, Held: held}).check(); errors.Is(err, ErrMiscount) != wrong {
+			t.Errorf("%d held: %v", held, err)
+		}
+	}
+}
