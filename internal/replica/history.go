@@ -148,6 +148,9 @@ func (r *Replica) receiveHistory(p *peer, history *wire.History) (err error) {
 	if f.historyFrom != p {
 		return err
 	}
+	if history.Oldest > before+1 {
+		r.passLeadOn(p)
+	}
 	f.historyFrom, f.historyAt = nil, r.now
 	f.levelled = history.Committed <= r.ledger.Head().ID.Height+wire.Window && history.Committed >= before
 	switch {
@@ -161,6 +164,14 @@ func (r *Replica) receiveHistory(p *peer, history *wire.History) (err error) {
 		f.historyAt += busyPoll
 	}
 	return err
+}
+
+// passLeadOn has another voter asked for what a peer has trimmed. Only
+// predecessors send vectors, and a snapshot takes the word of F+1 voters.
+func (r *Replica) passLeadOn(p *peer) {
+	if next := r.peers.rotate(func(other *peer) bool { return other != p && r.isVoter(other) }); next != nil && next.lead == 0 {
+		next.lead, next.leadSince = p.claimed, r.now
+	}
 }
 
 // receiveStretch takes committed blocks that carry on from those that are known.

@@ -10,7 +10,7 @@ import (
 )
 
 // GCPercent suits a campaign, whose heap is small and short-lived.
-const GCPercent = 1600
+const GCPercent = 800
 
 // A Summary adds up consecutive seeds. It does not depend on how many cores ran them.
 type Summary struct {

@@ -24,7 +24,7 @@ func (w *world) settle() {
 	for w.violation == nil {
 		w.clients.retry()
 		lack := w.unsettled()
-		if lack == "" {
+		if lack == "" || w.safetyOnly && w.now-began > 5*time.Second {
 			w.healTime = w.now - began
 			return
 		}
@@ -54,7 +54,8 @@ func (w *world) unsettled() string {
 		}
 	}
 	for _, m := range w.correctMembers() {
-		if !w.sharedPayload && !w.checker.checkServed(m) {
+		// What the others have trimmed cannot be repaired.
+		if !w.sharedPayload && !w.checker.checkServed(m) && !w.trims() {
 			return m.name + " has not repaired its log"
 		}
 	}

@@ -23,11 +23,12 @@ type load struct {
 	entries   wire.Entries
 	waiting   map[*machine]*wire.Request      // sealed, and refused for now
 	since     map[digest.Digest]time.Duration // of each request under way
+	proposed map[wire.Header]time.Duration
 	latencies []time.Duration
 
 	began       time.Duration
 	sent        []int    // each uplink's bytes then
-	first, last progress // commits at the first origin
+	first, last progress // blocks that the first origin committed
 }
 
 type progress struct {
@@ -38,9 +39,9 @@ type progress struct {
 func newLoad(w *world, perSecond int) *load {
 	l := &load{
 		world: w, origins: filter(w.machines, (*machine).correct),
-		waiting: map[*machine]*wire.Request{}, since: map[digest.Digest]time.Duration{},
+		waiting: map[*machine]*wire.Request{}, since: map[digest.Digest]time.Duration{}, proposed: map[wire.Header]time.Duration{},
 	}
-	w.hooks.committed = l.committed
+	w.hooks.committed, w.hooks.sent = l.committed, l.left
 	if perSecond > 0 {
 		l.entries = w.clients.request(make([]byte, entryBytes)).Entries
 		l.arrive(time.Second / time.Duration(perSecond))
@@ -50,7 +51,7 @@ func newLoad(w *world, perSecond int) *load {
 	for i := range group {
 		group[i] = make([]byte, entryBytes)
 	}
-	l.entries, w.hooks.sent = w.clients.request(group...).Entries, l.left
+	l.entries = w.clients.request(group...).Entries
 	for _, m := range l.origins {
 		w.after(w.upTo(refillTime), func() { w.every(refillTime, func() bool { return l.fill(m) }) })
 	}
@@ -86,9 +87,13 @@ func (l *load) fill(m *machine) bool {
 	return true
 }
 
-// left starts the clock of the requests in a batch as it leaves its origin.
+// left notes when a block is first sent, and starts the clock of a batch whose
+// requests have none yet.
 func (l *load) left(m *machine, message wire.Message) {
-	if batch, is := message.(*wire.Batch); is && batch.Origin == m.id {
+	if proposal, is := message.(*wire.Proposal); is && l.proposed[proposal.Block.Header] == 0 {
+l.proposed[proposal.Block.Header] = l.now
+}
+	if batch, is := message.(*wire.Batch); is && batch.Origin == m.id && l.entries.Count() > 1 {
 		if request := batch.Requests[0].Digest; !request.IsZero() && l.since[request] == 0 {
 			l.since[request] = l.now
 		}
@@ -96,8 +101,8 @@ func (l *load) left(m *machine, message wire.Message) {
 }
 
 func (l *load) committed(m *machine, outcomes []*ledger.Outcome) {
-	if m == l.origins[0] {
-		if l.last = (progress{l.now, outcomes[len(outcomes)-1].Block.Header}); l.first.at == 0 {
+	if header := outcomes[len(outcomes)-1].Block.Header; m == l.origins[0] {
+		if l.last = (progress{l.proposed[header], header}); l.first.at == 0 {
 			l.first = l.last
 		}
 	}
@@ -121,7 +126,8 @@ func (l *load) begin() {
 	}
 }
 
-// measurement counts from one commit to another, since blocks are few and large.
+// measurement counts committed entries between the times when their blocks were
+// made. Blocks are few and large, so any other two times would cut one in part.
 func (l *load) measurement() Measurement {
 	sent := make([]int, len(l.origins))
 	for i, m := range l.origins {

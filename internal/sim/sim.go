@@ -31,6 +31,9 @@ const (
 	Thrift     Rule = "thrift"       // a replica with nothing to do does nothing
 )
 
+// Safety reports whether breaking the rule could lose or change data, and not only stop the cluster.
+func (r Rule) Safety() bool { return r != Progress && r != Survival && r != Thrift }
+
 // A Violation is the first rule that a run broke.
 type Violation struct {
 	Rule   Rule
@@ -46,6 +49,8 @@ func (v *Violation) Error() string {
 type Options struct {
 	Replicas int       // at the start
 	Trace    io.Writer // gets a line for each event
+	// SafetyOnly gives up early on a cluster that is stuck, and does not call that a violation.
+	SafetyOnly bool
 }
 
 // Validate says why no run could have these options.
@@ -72,6 +77,7 @@ type Result struct {
 func Run(seed uint64, options Options) Result {
 	random := rand.New(rand.NewPCG(seed, 0))
 	s := drawSettings(random, options.Replicas)
+	s.safetyOnly = options.SafetyOnly
 	w := newWorld(random, s, options.Trace)
 	w.note("seed %d: %d replicas, real signatures %t, rate %d, jitter %v, sync %v, %d requests remembered",
 		seed, s.size, s.realSignatures, s.rate, s.jitter, s.syncTime, s.remembered)
@@ -125,7 +131,7 @@ func drawSettings(random *rand.Rand, size int) settings {
 	s.jitter = pick(random, 0, time.Millisecond, 20*time.Millisecond)
 	s.syncTime = pick(random, 100*time.Microsecond, 2*time.Millisecond, 20*time.Millisecond)
 	s.maxTimeout = pick(random, 0, 10*time.Second)
-	s.store.SegmentBytes, s.store.CheckpointBytes = 1<<(10+2*random.IntN(5)), 1<<(10+2*random.IntN(5))
+	s.store.SegmentBytes, s.store.CheckpointBytes = pick[uint64](random, 2<<10, 16<<10, 1<<20), pick[uint64](random, 2<<10, 8<<10, 1<<20, 1<<20)
 	if random.IntN(8) == 0 {
 		s.store.Retention.Entries, s.store.SegmentBytes, s.store.CheckpointBytes = pick[uint64](random, 1, 4), 2<<10, 1<<10
 	}

@@ -138,7 +138,7 @@ func (s *storm) end() {
 		mend()
 	}
 	s.clients.appendAny(pick(s.random, s.machines...))
-	if s.settle(); s.perfect && s.oneIn(8) {
+	if s.settle(); s.perfect && !s.safetyOnly && s.oneIn(8) {
 		s.calm()
 	}
 }

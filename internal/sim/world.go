@@ -53,8 +53,9 @@ type settings struct {
 	syncTime       time.Duration // the usual one
 	maxTimeout     time.Duration
 	store          store.Options // only its sizes are set
-	brief          bool          // the trace leaves out messages, votes and commits
-	sharedPayload  bool          // disks cannot fail, and keep one copy of a batch between them
+	safetyOnly     bool
+	brief          bool // the trace leaves out messages, votes and commits
+	sharedPayload  bool // disks cannot fail, and keep one copy of a batch between them
 }
 
 // hooks let a run act at the moments that matter most. They must not call an engine.

@@ -68,7 +68,12 @@ func (h *Header) Decode(r *codec.Reader) {
 }
 
 // ID hashes h.
-func (h *Header) ID() BlockID { return BlockID{h.Height, digest.Block.Of(h)} }
+func (h *Header) ID() BlockID {
+	var buffer [1 + 3*8 + 4*digest.Size]byte // Domain.Of would allocate it
+	w := append(codec.Writer(buffer[:0]), byte(digest.Block))
+	h.Encode(&w)
+	return BlockID{h.Height, digest.Of(w)}
+}
 
 // A Tip names a batch, and with it the lane that ends there.
 type Tip struct {
