@@ -52,18 +52,6 @@ func (m *Member) Submit(request *wire.Request) error {
 	return nil
 }
 
-// nextBatch returns the queued requests, from a place on, that make one batch.
-func (m *Member) nextBatch(from int) (count int, full bool) {
-	size, fullBytes := 0, m.batchBytes()
-	for _, request := range m.origin.queue[from:] {
-		if count == wire.MaxBatchRequests || count > 0 && size+request.Size() > fullBytes*5/4 {
-			return count, true
-		}
-		count, size = count+1, size+request.Size()
-	}
-	return count, size >= fullBytes*3/4
-}
-
 func pack(header wire.BatchHeader, queued []*wire.Request) *wire.Batch {
 	requests := make([]wire.Request, len(queued))
 	for i, request := range queued {
@@ -83,7 +71,7 @@ func (m *Member) seal() {
 		if len(s.pending) > 0 && o.weight < m.batchBytes() && !m.partialDue() {
 			return // without a look at each request
 		}
-		count, full := m.nextBatch(0)
+		count, full := wire.NextBatch(m.origin.queue, m.batchBytes())
 		if !full && len(s.pending) > 0 && !m.partialDue() {
 			return
 		}
@@ -120,7 +108,7 @@ func (m *Member) sealFirst(count int) {
 func (m *Member) forward() {
 	o, head := &m.origin, m.route.head()
 	for !m.route.isHead() && o.forwarded < len(o.queue) && m.agreeing(head) != nil && m.host.Room(head) {
-		count, _ := m.nextBatch(o.forwarded)
+		count, _ := wire.NextBatch(m.origin.queue[o.forwarded:], m.batchBytes())
 		m.host.Send(head, pack(wire.BatchHeader{Timestamp: forwardedTimestamp}, o.queue[o.forwarded:][:count]))
 		o.forwarded += count
 	}

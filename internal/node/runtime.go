@@ -4,6 +4,7 @@ import (
 	"net"
 	"os"
 	"runtime"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/config"
 )
@@ -11,6 +12,11 @@ import (
 // headroomBytes is garbage that may pile up beyond what the collector would allow.
 // A replica's own heap is so small that it would run every few batches.
 const headroomBytes = 8 << 20
+
+const (
+	crowded   = 4 // replicas to a core
+	slackEach = 100 * time.Microsecond
+)
 
 // headroom counts as live. It is never touched, so it takes no memory itself.
 var headroom []byte
@@ -20,6 +26,11 @@ var headroom []byte
 func TuneRuntime(r *config.Replica) {
 	if os.Getenv("GOGC") == "" && headroom == nil {
 		headroom = make([]byte, headroomBytes)
+	}
+	// Each time a process wakes, the runtime's monitor polls some sixty times, 20 µs
+	// apart. With many replicas to a core, those wake-ups cost more than the work.
+	if crowd := neighbours(r) / runtime.NumCPU(); crowd >= crowded {
+		yieldCores(time.Duration(crowd) * slackEach)
 	}
 	// Threads beyond a process's share of the cores only spin and wake each other.
 	if sharing := neighbours(r); os.Getenv("GOMAXPROCS") == "" && sharing > 1 {

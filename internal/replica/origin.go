@@ -99,8 +99,24 @@ func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 	case o.limited:
 		o.window += committedWeight / 8
 	}
-	o.window = max(2*r.pace.batchBytes(), min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
+	o.window = max(2*r.pace.batchBytes(), r.leastWindow(), min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
 	o.limited = false
+}
+
+// leastWindow shares two worthwhile blocks among the busy lanes, on links that are
+// known to be fast. There a long delay comes from the processors, and smaller
+// blocks would only add to their work.
+func (r *Replica) leastWindow() int {
+	if r.pace.rate < slowLinkRate {
+		return 0
+	}
+	busy := 1
+	for position, seat := range r.ring.Seats {
+		if line, _ := r.lanes.At(position).Line(); len(line) > 0 && seat.ID != r.self.ID {
+			busy++
+		}
+	}
+	return min(2*r.pace.blockWeight(), maxWindow) / busy
 }
 
 // requeueOwnBatches puts requests that an ended epoch did not order back at the front.

@@ -42,6 +42,9 @@ func (p *pace) batchBytes() int {
 	return fastBatchBytes
 }
 
+// blockWeight is the payload that takes about ten times the work of a block's votes.
+func (p *pace) blockWeight() int { return p.size * 40 << 10 }
+
 // transmit returns how long a link takes for that many bytes.
 func (p *pace) transmit(bytes int) time.Duration {
 	if p.rate == 0 {

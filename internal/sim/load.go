@@ -23,7 +23,7 @@ type load struct {
 	entries   wire.Entries
 	waiting   map[*machine]*wire.Request      // sealed, and refused for now
 	since     map[digest.Digest]time.Duration // of each request under way
-	proposed map[wire.Header]time.Duration
+	proposed  map[wire.Header]time.Duration
 	latencies []time.Duration
 
 	began       time.Duration
@@ -91,8 +91,8 @@ func (l *load) fill(m *machine) bool {
 // requests have none yet.
 func (l *load) left(m *machine, message wire.Message) {
 	if proposal, is := message.(*wire.Proposal); is && l.proposed[proposal.Block.Header] == 0 {
-l.proposed[proposal.Block.Header] = l.now
-}
+		l.proposed[proposal.Block.Header] = l.now
+	}
 	if batch, is := message.(*wire.Batch); is && batch.Origin == m.id && l.entries.Count() > 1 {
 		if request := batch.Requests[0].Digest; !request.IsZero() && l.since[request] == 0 {
 			l.since[request] = l.now

@@ -20,7 +20,7 @@ const (
 	headerBytes           = 5
 	kindChunk   wire.Kind = 0
 
-	maxBatchBytes = wire.MaxBatchWeight
+	maxBatchBytes = wire.MaxMessageBytes
 )
 
 func appendHeader(frames []byte, kind wire.Kind, length int) []byte {

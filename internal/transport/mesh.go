@@ -3,6 +3,7 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"crypto/ed25519"
 	"crypto/tls"
@@ -100,6 +101,9 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 		next[member.ID] = p
 		hops := max(place-own, own-place)
 		delay := time.Duration(max(0, min(hops, len(members)-hops)-1)) * 2 * dialSpacing
+		if bytes.Compare(m.self[:], member.Key[:]) > 0 && hops > 1 {
+			delay += time.Duration(len(members)) * 4 * dialSpacing // so that the two do not both dial
+		}
 		fresh = append(fresh, func() { p.update(member, delay) })
 	}
 	m.peers.Store(&next)

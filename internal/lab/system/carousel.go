@@ -93,10 +93,7 @@ func (c *carousel) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 		return homes[replica], []string{program, "serve", "--dir", "."}
 	})
 	for replica := 0; err == nil && replica < replicas; replica++ {
-		if command := &deployment.Commands[replica]; c.attack.Faulty(replica, replicas) {
-			command.Arguments = append(command.Arguments, "--attack", string(c.attack))
-			command.Arguments[0], err = host.ProgramCall.Call(ctx, plan.Replicas[replica], host.None{})
-		}
+		err = c.adjust(ctx, plan, replica, &deployment.Commands[replica])
 	}
 	for i := 0; err == nil && i < len(plan.Clients); i++ {
 		deployment.Targets[i].Command.Dir, err = plan.Clients[i].Write(ctx, "client", client)
@@ -105,6 +102,18 @@ func (c *carousel) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 		deployment.Settings += fmt.Sprintf(", with retention.size=%dMiB", plan.StorageBytes>>20)
 	}
 	return deployment, err
+}
+
+// adjust makes a replica faulty if it should be, and tells it of the neighbours that namespaces hide.
+func (c *carousel) adjust(ctx context.Context, plan Plan, replica int, command *host.Command) (err error) {
+	if plan.Network != nil {
+		command.Environment = []string{fmt.Sprint("CAROUSEL_REPLICAS_PER_HOST=", plan.Crowding())}
+	}
+	if c.attack.Faulty(replica, len(plan.Replicas)) {
+		command.Arguments = append(command.Arguments, "--attack", string(c.attack))
+		command.Arguments[0], err = host.ProgramCall.Call(ctx, plan.Replicas[replica], host.None{})
+	}
+	return err
 }
 
 // generate makes the files of carousel init, for the replicas and for a client.
