@@ -167,7 +167,7 @@ func (r *Replica) assign(piece wire.Piece, orders map[*peer][]wire.Piece) bool {
 		}
 		return true
 	}
-	free := func(p *peer) bool { return p.inFlight < piecesPerPeer && r.now >= p.shunned && r.isVoter(p) }
+	free := func(p *peer) bool { return p.inFlight < piecesPerPeer && r.now >= p.shunned && r.knowsLog(p) }
 	p := r.peers.rotate(func(p *peer) bool { return free(p) && p.claimed >= piece.Height })
 	if p == nil && (!r.catchingUp() || len(f.asked) == 0) {
 		p = r.peers.rotate(free)

@@ -31,14 +31,20 @@ func (r *Replica) noteClaim(p *peer, committed uint64) {
 		}
 	}
 	if committed > decided+wire.Window || r.fetching.vouched > decided {
-		r.fetching.vouched = r.vouchedByPeers(func(p *peer) uint64 { return p.claimed })
+		r.fetching.vouched = r.vouchedBy(r.isVoter, func(p *peer) uint64 { return p.claimed })
 	}
 }
 
-func (r *Replica) vouchedByPeers(field func(*peer) uint64) uint64 {
+// knowsLog reports whether a peer is worth asking for the committed log. All the
+// voters of the replica's epoch may have left since.
+func (r *Replica) knowsLog(p *peer) bool {
+	return r.isVoter(p) || p.vector != nil && p.vector.Epoch > r.ring.Epoch
+}
+
+func (r *Replica) vouchedBy(counts func(*peer) bool, field func(*peer) uint64) uint64 {
 	values := make([]uint64, 0, len(r.peers.connected))
 	for _, p := range r.peers.connected {
-		if r.isVoter(p) {
+		if counts(p) {
 			values = append(values, field(p))
 		}
 	}
@@ -169,7 +175,10 @@ func (r *Replica) receiveHistory(p *peer, history *wire.History) (err error) {
 // passLeadOn has another voter asked for what a peer has trimmed. Only
 // predecessors send vectors, and a snapshot takes the word of F+1 voters.
 func (r *Replica) passLeadOn(p *peer) {
-	if next := r.peers.rotate(func(other *peer) bool { return other != p && r.isVoter(other) }); next != nil && next.lead == 0 {
+	unasked := func(other *peer) bool {
+		return r.knowsLog(other) && other.lead == 0 && other.oldest <= r.decidedTip().Height+1
+	}
+	if next := r.peers.rotate(unasked); next != nil {
 		next.lead, next.leadSince = p.claimed, r.now
 	}
 }
@@ -220,7 +229,7 @@ func (r *Replica) receiveBase(blocks []wire.Block) {
 
 // needsSnapshot returns the lowest height that peers keep, if that is out of reach.
 func (r *Replica) needsSnapshot() uint64 {
-	oldest := r.vouchedByPeers(func(p *peer) uint64 { return p.oldest })
+	oldest := r.vouchedBy(r.knowsLog, func(p *peer) uint64 { return p.oldest })
 	if oldest <= r.ledger.Head().ID.Height+1 {
 		return 0
 	}

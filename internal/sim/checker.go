@@ -18,14 +18,21 @@ type checker struct {
 	rings []*cluster.Ring // by epoch
 	signatures
 
-	blocks   []wire.Header            // the log's, by height
-	ids      []digest.Digest          // of those
-	entries  []string                 // as the first replica to commit them read them back
-	firsts   map[digest.Digest]uint64 // where each request in the log begins
-	states   map[uint64]digest.Digest // of the ledger, by height
-	verified *wire.Certificate        // the last that was found good
+	blocks   []wire.Header             // the log's, by height
+	ids      []digest.Digest           // of those
+	entries  []string                  // as the first replica to commit them read them back
+	landings map[digest.Digest]landing // of each request in the log
+	landed   int                       // requests
+	states   map[uint64]digest.Digest  // of the ledger, by height
+	verified *wire.Certificate         // the last that was found good
 	onEpoch  func()
 	payload  *payloads
+}
+
+// A landing is where a request is in the log.
+type landing struct {
+	first, since uint64
+	serial       int
 }
 
 func newChecker(w *world) *checker {
@@ -33,7 +40,7 @@ func newChecker(w *world) *checker {
 	genesis := wire.Genesis(ring.Cluster)
 	return &checker{
 		world: w, rings: []*cluster.Ring{ring}, signatures: newSignatures(genesis.ID()), payload: newPayloads(),
-		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, firsts: map[digest.Digest]uint64{},
+		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, landings: map[digest.Digest]landing{},
 		states: map[uint64]digest.Digest{},
 	}
 }
@@ -126,16 +133,19 @@ func (c *checker) extend(m *machine, outcome *ledger.Outcome) {
 
 func (c *checker) checkResult(request *ledger.Request, result ledger.Result) {
 	w := c.world
-	first, present := c.firsts[request.Digest]
-	_, follows := c.firsts[request.After]
+	before, present := c.landings[request.Digest]
+	_, follows := c.landings[request.After]
+	// Only an idempotency key can come again with another Since, and it lasts as long as the retry table holds it.
+	expired := before.since != request.Since && c.landed-before.serial > int(w.remembered)
 	switch applied := result.Verdict == ledger.Applied; {
-	case applied && present:
-		w.violate(Once, "request %s is at index %d and again at %d", request.Digest.Short(), first, result.First)
+	case applied && present && !expired:
+		w.violate(Once, "request %s is at index %d and again at %d", request.Digest.Short(), before.first, result.First)
 	case applied && !request.After.IsZero() && !follows:
 		w.violate(Once, "request %s landed before the one that it follows", request.Digest.Short())
 	case applied:
-		c.firsts[request.Digest] = result.First
-	case result.Verdict == ledger.Duplicate && (!present || first != result.First):
+		c.landings[request.Digest] = landing{result.First, request.Since, c.landed}
+		c.landed++
+	case result.Verdict == ledger.Duplicate && (!present || before.first != result.First):
 		w.violate(Once, "a retry of request %s was told index %d, where it is not", request.Digest.Short(), result.First)
 	default:
 		w.paths[verdictPaths[result.Verdict]]++

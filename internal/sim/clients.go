@@ -171,7 +171,7 @@ func (c *clients) mayRefuse(made *call) bool {
 	case ledger.Rejected, ledger.Changed:
 		return made.request.Kind == wire.Reconfigure || ledger.Check(refuseMarked).Request(made.request) != nil
 	case ledger.TooOld:
-		return len(c.world.checker.firsts) > int(c.world.remembered)
+		return c.world.checker.landed > int(c.world.remembered)
 	}
 	return made.result.Verdict == ledger.Orphan
 }

@@ -73,10 +73,10 @@ func TestAFailedSyncStopsTheReplicaBeforeItVotes(t *testing.T) {
 	victim := s.machines[2]
 	stopped := victim.process
 	failSync(victim)
-	standing := s.checker.standings[victim.id]
+	standing := s.checker.standings[victim.signer.Public()]
 	s.append(s.machines[1])
 	s.await("it to stop", time.Second, func() bool { return !stopped.alive() })
-	if s.checker.standings[victim.id] != standing {
+	if s.checker.standings[victim.signer.Public()] != standing {
 		t.Error("it voted on data that its disk never saved")
 	}
 	s.settle()

@@ -78,7 +78,7 @@ func freeze(m *machine) func() {
 		return nil
 	}
 	m.freeze()
-	return m.process.thaw
+	return m.thaw
 }
 
 // handOver is a planned restart.

@@ -47,10 +47,7 @@ func (w *world) change(apply edit, to *machine) *call {
 	ring := w.ring()
 	change := &wire.Change{Next: ring.Successor()}
 	apply(w, &change.Next)
-	if change.Next.Validate() != nil {
-		return nil
-	}
-	if next := ring.Next(change.Next); w.suspectsIn(next) > tolerated(next.Size()) {
+	if change.Next.Validate() != nil || !w.tolerable(ring.Next(change.Next)) {
 		return nil
 	}
 	for _, voter := range shuffled(w.random, ring.Seats)[:wire.ApprovalsNeeded(ring)] {
@@ -63,6 +60,17 @@ func (w *world) change(apply edit, to *machine) *call {
 	w.note("CHANGE to %s asked for", list(change.Next.Members, func(m cluster.Member) string { return m.Role.String() }))
 	w.checker.onEpoch = w.startNewcomers
 	return w.clients.place(&call{request: request}, to)
+}
+
+// tolerable reports whether the suspects stay within F, even if only they go on to take a vote.
+func (w *world) tolerable(ring *cluster.Ring) bool {
+	suspects, voters := w.suspectsIn(ring), ring.Size()
+	for _, member := range ring.Members {
+		if suspects <= tolerated(voters) && member.Role == cluster.Joining && w.suspects[member.ID] {
+			suspects, voters = suspects+1, voters+1
+		}
+	}
+	return suspects <= tolerated(voters)
 }
 
 // startNewcomers gives each new key a machine.

@@ -1,6 +1,9 @@
 package sim
 
 import (
+	"errors"
+
+	"github.com/carousel-log/carousel/internal/store"
 	"github.com/carousel-log/carousel/internal/wire"
 )
 
@@ -30,6 +33,10 @@ func (c *checker) checkServed(m *machine) bool {
 		} else if *known != entry {
 			c.world.violate(Agreement, "%s serves %.40q at index %d, where the log has %.40q", m.name, entry, int(from)+i, *known)
 		}
+	}
+	if m.rotten && errors.Is(err, store.ErrBeyondRepair) {
+		c.world.paths["could not repair its index, and was wiped"]++
+		c.world.after(0, wipe(m))
 	}
 	whole := err == nil && from+uint64(len(entries)) == to
 	if !whole && !m.rotten {

@@ -11,7 +11,7 @@ import (
 
 // A place is where a correct member signs one digest at most.
 type place struct {
-	member                       cluster.ID
+	member                       sign.PublicKey
 	act                          wire.Act
 	epoch, configuration, height uint64
 }
@@ -22,7 +22,7 @@ type standing struct{ epoch, configuration, voted uint64 }
 // signatures is the part of the checker that follows what is signed.
 type signatures struct {
 	places    map[place]digest.Digest
-	standings map[cluster.ID]standing
+	standings map[sign.PublicKey]standing
 	votes     map[wire.Ballot][]wire.Vote // of members that are not suspects
 	ballots   []wire.Ballot               // those, in the order of their first votes
 	parents   map[digest.Digest]digest.Digest
@@ -32,7 +32,7 @@ type signatures struct {
 
 func newSignatures(genesis wire.BlockID) signatures {
 	return signatures{
-		places: map[place]digest.Digest{}, standings: map[cluster.ID]standing{}, votes: map[wire.Ballot][]wire.Vote{},
+		places: map[place]digest.Digest{}, standings: map[sign.PublicKey]standing{}, votes: map[wire.Ballot][]wire.Vote{},
 		parents: map[digest.Digest]digest.Digest{}, certified: map[uint64]digest.Digest{0: genesis.Digest},
 	}
 }
@@ -82,7 +82,7 @@ func (c *checker) sent(m *machine, message wire.Message) {
 
 // claimPlace reports whether the member signs for that place for the first time.
 func (c *checker) claimPlace(m *machine, s wire.Statement) bool {
-	at := place{m.id, s.Act, s.Epoch, s.Configuration, s.Height}
+	at := place{m.signer.Public(), s.Act, s.Epoch, s.Configuration, s.Height}
 	before, taken := c.places[at]
 	if c.places[at] = s.Digest; taken && before != s.Digest {
 		what := map[wire.Act]string{wire.ActBatch: "batches", wire.ActPropose: "blocks", wire.ActVote: "votes"}[s.Act]
@@ -93,10 +93,10 @@ func (c *checker) claimPlace(m *machine, s wire.Statement) bool {
 
 // advance checks that votes and reports never go back.
 func (c *checker) advance(m *machine, s wire.Statement) {
-	was, is := c.standings[m.id], standing{s.Epoch, s.Configuration, s.Height}
+	was, is := c.standings[m.signer.Public()], standing{s.Epoch, s.Configuration, s.Height}
 	order := slices.Compare([]uint64{is.epoch, is.configuration, is.voted}, []uint64{was.epoch, was.configuration, was.voted})
 	if order >= 0 {
-		c.standings[m.id] = is
+		c.standings[m.signer.Public()] = is
 	} else if s.Act == wire.ActVote {
 		c.world.violate(Promises, "%s voted at height %d of e%d c%d after it had reached height %d of e%d c%d",
 			m.name, is.voted, is.epoch, is.configuration, was.voted, was.epoch, was.configuration)

@@ -139,13 +139,14 @@ func (f *fixture) mend(peer *fixture) {
 	for _, piece := range f.Damaged() {
 		history, err := peer.History(piece.Height - 1)
 		require.NoError(f, err)
-		repaired, err := f.RepairBlock(&history.Blocks[0])
+		_, err = f.RepairBlock(&history.Blocks[0])
+		require.NoError(f, err)
 		if piece.Timestamp != 0 {
 			batch, _ := peer.CommittedBatch(piece)
-			repaired, err = f.RepairBatch(batch)
+			repaired, err := f.RepairBatch(batch)
+			require.NoError(f, err)
 			require.True(f, repaired)
 		}
-		require.NoError(f, err)
 	}
 }
 

@@ -83,7 +83,7 @@ func (r *Reader) row(number uint64) (x row, err error) {
 	case number < v.base.row:
 		return x, v.trimmed()
 	case unreadable(err):
-		return x, fmt.Errorf("both copies of row %d of the index are %w", number, ErrDamaged)
+		return x, fmt.Errorf("both copies of row %d of the index are %w", number, ErrBeyondRepair)
 	}
 	return x, err
 }

@@ -112,7 +112,7 @@ func loadCheckpoint(options *Options) (*checkpoint, error) {
 	case c != nil && damaged != nil:
 		options.Logger.Warn("a checkpoint is damaged; starting from the other", "file", damaged[0])
 	case c == nil && slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, journalName) }):
-		return nil, fmt.Errorf("both checkpoints are missing or %w; move the data directory away, and the replica will rebuild from the others", ErrDamaged)
+		return nil, fmt.Errorf("both checkpoints are missing or %w", ErrBeyondRepair)
 	case c == nil && options.ReadOnly:
 		return nil, errors.New("the directory holds no store")
 	case c == nil:

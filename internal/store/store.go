@@ -8,6 +8,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -22,6 +23,8 @@ import (
 var (
 	// ErrDamaged is wrapped when stored bytes fail their checksum or are missing.
 	ErrDamaged = errors.New("damaged")
+	// ErrBeyondRepair is an ErrDamaged that no peer's copy of a record can mend.
+	ErrBeyondRepair = fmt.Errorf("%w; move the data directory away, and the replica will rebuild from the others", ErrDamaged)
 	// ErrTrimmed is wrapped when retention has deleted what was asked for.
 	ErrTrimmed = errors.New("no longer kept")
 )

@@ -1,0 +1,47 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/cluster"
+)
+
+// These seeds once broke a rule.
+func TestFoundSeeds(t *testing.T) {
+	for seed, finding := range map[uint64]string{
+		3095:  "a liar replays an idempotency key that the retry table has forgotten",
+		6672:  "a silent predecessor hides that the others have trimmed",
+		9712:  "a newcomer's batches are kept only by later members",
+		15834: "a silent predecessor hides that the others have trimmed, with F = 1",
+		26613: "both copies of an index row rot",
+	} {
+		if result := Run(seed, Options{}); result.Violation != nil {
+			t.Errorf("seed %d, in which %s: %v", seed, finding, result.Violation)
+		}
+	}
+}
+
+func TestANewcomerJoinsAfterEveryFirstMemberHasLeft(t *testing.T) {
+	for name, retention := range map[string]func(*settings){"the whole log": func(*settings) {}, "a snapshot": trimming} {
+		t.Run(name, func(t *testing.T) {
+			s := begin(t, 6, retention)
+			join := func() {
+				s.changeTo(addMember(cluster.Joining))
+				s.await("the newcomer's vote", 30*time.Second, func() bool { return s.ring().Size() == 7 })
+				s.runFor(time.Second)
+			}
+			for id := range cluster.ID(6) {
+				join()
+				s.changeTo(removeMember(id))
+				s.runFor(time.Second)
+				s.bury(s.machines[id])
+			}
+			for range 30 {
+				s.commits(s.machines[8], time.Second)
+			}
+			join()
+			s.settle()
+		})
+	}
+}
