@@ -25,11 +25,10 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer replica.Shutdown(ctx)
 	total, err := replica.Append(ctx, []byte("hello")) // what Apply returned
-	fmt.Println(total, err)
+	fmt.Println(total, err, replica.Shutdown(ctx))
 
-	// Output: 5 <nil>
+	// Output: 5 <nil> <nil>
 }
 
 func Example_client() {

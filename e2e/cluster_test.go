@@ -135,7 +135,9 @@ func (c *testbed) replica(id int) *config.Replica {
 	return replica
 }
 
-func (c *testbed) log(id int) string { return c.read(filepath.Join(replicaDir(id), localcluster.LogFile)) }
+func (c *testbed) log(id int) string {
+	return c.read(filepath.Join(replicaDir(id), localcluster.LogFile))
+}
 
 func (c *testbed) probe(id int, path string) error {
 	return localcluster.Probe(c.replica(id).AdminListen, path)

@@ -19,6 +19,9 @@ import (
 	"github.com/carousel-log/carousel/internal/localcluster"
 )
 
+// silence is how long a cut link lasts before it ends, as TCP would end it.
+const silence = 3 * time.Second
+
 // A network carries a cluster's traffic through relays in the test, so that it
 // can be cut without root. A cut link goes silent, as with a pulled cable.
 type network struct {
@@ -93,12 +96,16 @@ func (n *network) relayPeer(raw net.Conn, to int, address string) {
 	dialer := in.ConnectionState().PeerCertificates[0].PublicKey
 	from := slices.IndexFunc(n.keys, func(key ed25519.PublicKey) bool { return key.Equal(dialer) })
 	pass := func() bool {
-		for n.isCut(from, to) && n.t.Context().Err() == nil {
-			time.Sleep(10 * time.Millisecond)
+		for began := time.Now(); n.isCut(from, to); time.Sleep(10 * time.Millisecond) {
+			if time.Since(began) > silence {
+				return false
+			}
 		}
 		return true
 	}
-	pass()
+	if !pass() {
+		return
+	}
 	if out, err := tls.Dial("tcp", address, n.secure[from]); err == nil {
 		go forward(in, out, pass)
 		forward(out, in, pass)
@@ -179,5 +186,7 @@ func (n *network) loseReplies() (drop context.CancelFunc) {
 func (n *network) healWithin(side ...int) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	maps.DeleteFunc(n.cuts, func(link [2]int, _ bool) bool { return slices.Contains(side, link[0]) && slices.Contains(side, link[1]) })
+	maps.DeleteFunc(n.cuts, func(link [2]int, _ bool) bool {
+		return slices.Contains(side, link[0]) && slices.Contains(side, link[1])
+	})
 }

@@ -49,7 +49,7 @@ func (c *testbed) serves(id int) {
 func TestNewAndAbsentReplicasJoinFromSnapshots(t *testing.T) {
 	t.Parallel()
 	c := newTrimmingTestbed(t, 6)
-	first := c.pipe("once", "append", "--key", "import")
+	c.pipe("an entry\n", "append", "--key", "import")
 	c.kill(4)
 	c.outgrow()
 	c.refuses("the first index kept is", "read")
@@ -59,11 +59,14 @@ func TestNewAndAbsentReplicasJoinFromSnapshots(t *testing.T) {
 	c.awaitReady(4, 6)
 
 	c.kill(1) // now both of them must vote
-	equal(t, c.pipe("once", "append", "--key", "import", "--replica", "6"), first)
 	for _, id := range []int{4, 6} {
 		c.serves(id)
 		contains(t, c.log(id), "installed a snapshot")
 	}
+	// The snapshot brought the retry table, though not the entry that would prove the first index.
+	length := c.metric(6, "carousel_log_length")
+	c.refuses("no longer kept", "append", "--key", "import", "--replica", "6", "--timeout", "2s")
+	equal(t, c.pipe("next", "append", "--replica", "6"), fmt.Sprintln(length))
 	c.stop(4)
 	contains(t, c.run("audit", "--dir", replicaDir(4), "--cluster", filepath.Join(home, config.ClusterFile)), "passes", "Epoch 2")
 }

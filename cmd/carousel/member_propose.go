@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/remote"
 )
 
 // localAttempts allows for newcomers, which each begin an epoch when they take their votes.

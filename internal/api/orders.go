@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,7 +36,7 @@ func (s *service) place(ctx context.Context, request *wire.Request) (order, erro
 		rejected := make(chan ledger.Result, 1)
 		rejected <- ledger.Result{Verdict: ledger.Rejected}
 		o.result = rejected
-		return o, nil
+		return o, nil //nolint:nilerr // a rejection is an answer, in its turn
 	}
 	var err error
 	if o.result, err = s.Backend.Submit(ctx, request); err != nil {
@@ -131,8 +132,7 @@ func (s *service) stream(ctx context.Context, receive func(context.Context, cler
 	if err := answer(c.orders); err != nil {
 		cancel()
 		c.call.mustSendWithin(-time.Second) // wakes the receiver, which must not outlive the call
-		<-received
-		return err
+		return cmp.Or(err, <-received)
 	}
 	if err := <-received; !errors.Is(err, io.EOF) {
 		return err

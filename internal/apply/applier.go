@@ -107,8 +107,10 @@ var closed = func() <-chan struct{} {
 
 func (a *applier[R]) applyPage(ctx context.Context) error {
 	for _, e := range a.readPage() {
-		if ctx.Err() != nil {
-			break
+		select {
+		case <-ctx.Done():
+			return nil
+		default:
 		}
 		waiting := a.callers.find(e.salt, e.data)
 		result := a.machine.Apply(a.position, e.data)

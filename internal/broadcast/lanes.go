@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// MaxLineWeight and MaxLineBatches bound the uncommitted part of a lane. They
+	// MaxLineWeight and maxLineBatches bound the uncommitted part of a lane. They
 	// exceed what an origin allows itself, since a relay learns of commits later.
 	MaxLineWeight  = 32 << 20
-	MaxLineBatches = 2 * wire.MaxLaneBatches
+	maxLineBatches = 2 * wire.MaxLaneBatches
 	// maxLaneWeight also counts batches that were fetched by name, out of order.
 	maxLaneWeight = 3 * MaxLineWeight
 	// recentBatches of each lane can still be relayed after they commit.
@@ -83,7 +83,7 @@ func (l *Lane) After(tip wire.Tip) *Held {
 func (l *Lane) Extends(batch *wire.Batch) bool {
 	tip := l.Tip()
 	return batch.Timestamp == tip.Timestamp+1 && batch.Previous == tip.Digest &&
-		len(l.line) < MaxLineBatches && l.lineWeight < MaxLineWeight
+		len(l.line) < maxLineBatches && l.lineWeight < MaxLineWeight
 }
 
 // Vacant reports whether a batch that was asked for by name alone may be kept.

@@ -2,11 +2,13 @@
 package dashboard
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"encoding/json"
 	"net"
 	"net/http"
+	"path"
 	"strings"
 	"sync"
 	"time"
@@ -27,7 +29,9 @@ const freshFor = 500 * time.Millisecond
 func Handler(look func(context.Context) *remote.Report) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /view.json", &viewer{look: look})
-	mux.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, page, "page"+r.URL.Path) })
+	mux.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) {
+		http.ServeFileFS(w, r, page, path.Join("page", cmp.Or(strings.TrimPrefix(r.URL.Path, "/"), "index.html")))
+	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// Another site could point its own name at this machine and read the page.
 		if !IsLoopback(r.Host) {

@@ -15,7 +15,7 @@ import (
 	"github.com/carousel-log/carousel/internal/config"
 )
 
-// LogFile, in a replica's directory, takes what a Process writes.
+// LogFile takes what a Process writes, in its replica's directory.
 const LogFile = "serve.log"
 
 // A Process is one running carousel serve. It does not outlive the process that

@@ -14,9 +14,6 @@ import (
 // its offspring, so the program starts over in place. A failure changes nothing
 // that matters.
 func yieldCores(slack time.Duration) {
-	if d, err := time.ParseDuration(os.Getenv("XSLACK")); err == nil {
-		slack = d
-	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	yields := func() bool {
@@ -27,7 +24,7 @@ func yieldCores(slack time.Duration) {
 	if err != nil || yields() || unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(slack), 0, 0, 0) != nil || !yields() {
 		return
 	}
-	if scheduling, err := unix.SchedGetAttr(0, 0); err == nil && scheduling.Policy == unix.SCHED_NORMAL && os.Getenv("XNOBATCH") == "" {
+	if scheduling, err := unix.SchedGetAttr(0, 0); err == nil && scheduling.Policy == unix.SCHED_NORMAL {
 		scheduling.Policy = unix.SCHED_BATCH
 		_ = unix.SchedSetAttr(0, scheduling, 0)
 	}

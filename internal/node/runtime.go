@@ -4,6 +4,7 @@ import (
 	"net"
 	"os"
 	"runtime"
+	"strconv"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/config"
@@ -39,7 +40,11 @@ func TuneRuntime(r *config.Replica) {
 }
 
 // neighbours counts the members whose address has this replica's host, itself among them.
+// CAROUSEL_REPLICAS_PER_HOST overrules it, for containers that share a machine.
 func neighbours(r *config.Replica) (count int) {
+	if told, err := strconv.Atoi(os.Getenv("CAROUSEL_REPLICAS_PER_HOST")); err == nil && told > 0 {
+		return told
+	}
 	hostOf := func(address string) string {
 		host, _, _ := net.SplitHostPort(address)
 		return host

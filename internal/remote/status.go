@@ -37,8 +37,9 @@ func (c *Cluster) search(ctx context.Context, v *view, failed failures) bool {
 }
 
 func (c *Cluster) report(ctx context.Context, v *view) (*Report, failures) {
-	peers, err := v.peers, error(nil)
+	peers := v.peers
 	if c.options.Only != nil {
+		var err error
 		if peers, err = c.candidates(v, reading); err != nil {
 			return &Report{Ring: v.ring, Trouble: err}, nil
 		}
