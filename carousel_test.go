@@ -31,7 +31,8 @@ func must[T any](value T, err error) T {
 func runOtherReplicas() (stop func()) {
 	home, scratch := must(os.Getwd()), must(os.MkdirTemp("", "carousel-example-"))
 	must(0, os.Chdir(scratch))
-	must(localcluster.Create("carousel-data", localcluster.Options{Replicas: 6, Port: must(localcluster.FreePort(6))}))
+	port, release, err := localcluster.ReservePorts(6)
+	must(localcluster.Create("carousel-data", localcluster.Options{Replicas: 6, Port: must(port, err)}))
 	var replicas []*carousel.Replica[int]
 	for id := cluster.ID(1); id < 6; id++ {
 		dir := localcluster.ReplicaDir("carousel-data", id)
@@ -43,6 +44,7 @@ func runOtherReplicas() (stop func()) {
 		for _, replica := range replicas {
 			must(0, replica.Shutdown(ended))
 		}
+		release()
 		must(0, errors.Join(os.Chdir(home), os.RemoveAll(scratch)))
 	}
 }

@@ -38,7 +38,7 @@ func Start[R any](t testing.TB, replicas int, newMachine func(id int) carousel.S
 		options.Logger = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	}
 	c := &Cluster[R]{test: t, dir: t.TempDir(), newMachine: newMachine, options: options}
-	if err := create(c.dir, replicas); err != nil {
+	if err := c.create(replicas); err != nil {
 		t.Fatalf("cannot make a cluster: %v", err)
 	}
 	c.replicas = make([]*carousel.Replica[R], replicas)
@@ -49,10 +49,10 @@ func Start[R any](t testing.TB, replicas int, newMachine func(id int) carousel.S
 	return c
 }
 
-func create(dir string, replicas int) error {
-	port, err := localcluster.FreePort(replicas)
-	if err == nil {
-		_, err = localcluster.Create(dir, localcluster.Options{Replicas: replicas, Port: port})
+func (c *Cluster[R]) create(replicas int) error {
+	port, release, err := localcluster.ReservePorts(replicas)
+	if c.test.Cleanup(release); err == nil {
+		_, err = localcluster.Create(c.dir, localcluster.Options{Replicas: replicas, Port: port})
 	}
 	return err
 }

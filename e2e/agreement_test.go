@@ -169,7 +169,7 @@ func TestWithoutAQuorum(t *testing.T) {
 	check(t, c.probe(0, "/livez"))
 	c.start(2)
 	c.pipe("later\n", "append")
-	check(t, c.probe(0, "/readyz"))
+	c.awaitReady(c.up()...)
 	equal(t, c.status().Replicas[4].Up, false)
 	eventually(t, "status shows the fallback link", func() bool { return strings.Contains(c.run("status"), "fallback link from 3") })
 	c.start(4)

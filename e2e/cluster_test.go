@@ -14,7 +14,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"sync"
 	"syscall"
 	"testing"
 
@@ -32,24 +31,11 @@ type testbed struct {
 	running map[int]*localcluster.Process
 }
 
-var reserved struct {
-	sync.Mutex
-	runs [][2]int
-}
-
-// reservePorts also keeps clear of other tests' replicas that are down for a while.
 func reservePorts(t *testing.T, replicas int) int {
-	reserved.Lock()
-	defer reserved.Unlock()
-	for {
-		first, err := localcluster.FreePort(replicas)
-		check(t, err)
-		end := first + replicas*localcluster.PortsPerReplica
-		if !slices.ContainsFunc(reserved.runs, func(run [2]int) bool { return first < run[1] && run[0] < end }) {
-			reserved.runs = append(reserved.runs, [2]int{first, end})
-			return first
-		}
-	}
+	first, release, err := localcluster.ReservePorts(replicas)
+	check(t, err)
+	t.Cleanup(release)
+	return first
 }
 
 func emptyTestbed(t *testing.T) *testbed {

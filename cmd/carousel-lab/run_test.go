@@ -38,7 +38,11 @@ func TestEndingTheLabLeavesNothingBehind(t *testing.T) {
 		if err := command.Start(); err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(func() { _ = command.Process.Kill() })
+		t.Cleanup(func() {
+			if _, _ = command.Process.Kill(), command.Wait(); t.Failed() {
+				t.Log(output)
+			}
+		})
 		s.await("both replicas run", func() bool {
 			locks, _ := filepath.Glob(filepath.Join(s.scratch, "*", "replica-*", "data", "journal*"))
 			return len(locks) >= 2

@@ -92,7 +92,7 @@ type trial struct {
 }
 
 func (t *trial) address(id int) string {
-	return fmt.Sprint("127.0.0.1:", t.port+replicas*localcluster.PortsPerReplica+id)
+	return fmt.Sprint("127.0.0.1:", t.port+(replicas+id)*localcluster.PortsPerReplica)
 }
 
 func (t *trial) start(id int) {
@@ -169,7 +169,8 @@ func (t *trial) record(client, id int, c command) *result {
 }
 
 func TestLinearizableUnderKills(test *testing.T) {
-	port, err := localcluster.FreePort(replicas + 2)
+	port, release, err := localcluster.ReservePorts(2 * replicas)
+	test.Cleanup(release)
 	require.NoError(test, err)
 	t := &trial{T: test, dir: test.TempDir(), port: port, began: time.Now(), calls: map[string][]porcupine.Operation{}}
 	settings := config.DefaultSettings()

@@ -118,7 +118,8 @@ type fixture struct {
 func newFixture(t *testing.T, size int, protocol cluster.Protocol, retention config.Retention) *fixture {
 	f, settings := &fixture{T: t, dir: t.TempDir()}, config.DefaultSettings()
 	settings.Retention = retention
-	port, err := localcluster.FreePort(size)
+	port, release, err := localcluster.ReservePorts(size)
+	t.Cleanup(release)
 	require.NoError(t, err)
 	history, err := localcluster.Create(f.dir, localcluster.Options{Replicas: size, Port: port, Protocol: protocol, Settings: settings})
 	require.NoError(t, err)

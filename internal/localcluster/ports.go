@@ -7,40 +7,59 @@ import (
 	"net"
 )
 
-// The ports that FreePort picks from lie above the default cluster's, and below
+// The ports that ReservePorts picks from lie above the default cluster's, and below
 // those that systems give to outgoing connections.
 const (
 	lowestFreePort  = 20000
 	highestFreePort = 32000
 )
 
-// FreePort returns the first port of a run that so many replicas could use now.
-func FreePort(replicas int) (int, error) {
-	count := replicas * PortsPerReplica
+// ReservePorts returns the first port of a run that so many replicas could use now.
+// Until release, it listens on each replica's spare port, so that no other
+// caller, in any process, takes the run while a replica is down.
+func ReservePorts(replicas int) (first int, release func(), err error) {
 	for range 100 {
-		if first := lowestFreePort + rand.IntN(highestFreePort-lowestFreePort-count); free(first, count) {
-			return first, nil
+		first = lowestFreePort + PortsPerReplica*rand.IntN((highestFreePort-lowestFreePort)/PortsPerReplica-replicas)
+		if release, free := reserve(first, replicas); free {
+			return first, release, nil
 		}
 	}
-	return 0, errors.New("found no run of free ports")
+	return 0, func() {}, errors.New("found no run of free ports")
 }
 
-func free(first, count int) bool {
-	for port := first; port < first+count; port++ {
-		listener, err := net.Listen("tcp", address(loopback, port))
-		if err != nil {
-			return false
+func reserve(first, replicas int) (release func(), free bool) {
+	var spares []net.Listener
+	release = func() {
+		for _, listener := range spares {
+			listener.Close()
 		}
-		listener.Close()
 	}
-	return true
+	// From the top, so that a reserved run is noticed before its other ports are touched.
+	for offset := replicas*PortsPerReplica - 1; offset >= 0; offset-- {
+		listener, err := net.Listen("tcp", address(loopback, first+offset))
+		if err != nil {
+			release()
+			return nil, false
+		}
+		if offset%PortsPerReplica == PortsPerReplica-1 {
+			spares = append(spares, listener)
+		} else {
+			listener.Close()
+		}
+	}
+	return release, true
 }
 
 // PreferredPort returns DefaultPort, or a free one if another cluster runs there.
 func PreferredPort(replicas int) int {
-	if checkRange(DefaultPort, replicas, replicas) != nil || free(DefaultPort, replicas*PortsPerReplica) {
+	if checkRange(DefaultPort, replicas, replicas) != nil {
 		return DefaultPort
 	}
-	port, _ := FreePort(replicas)
+	port := DefaultPort
+	release, free := reserve(port, replicas)
+	if !free {
+		port, release, _ = ReservePorts(replicas)
+	}
+	release()
 	return cmp.Or(port, DefaultPort)
 }

@@ -26,7 +26,7 @@ const (
 	// PortsPerReplica is the length of the run that Ports finds.
 	PortsPerReplica = 4
 	// Ports lie below the range from which kernels pick a connection's own port.
-	firstPort, portCount = 12000, 20000
+	firstPort, portCount = 10000, 7000
 )
 
 // Service is a set of calls, in the form that net/rpc asks for.
