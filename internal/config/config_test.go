@@ -106,7 +106,7 @@ func TestEditedClusterFileIsRefused(t *testing.T) {
 	clean := releasedText(t, config.ClusterFile)
 	for _, edit := range [][3]string{
 		{"127.0.0.1:", "127.0.0.2:", "do not match the fingerprint"},
-		{"peer_address", "peer_addres", `did you mean "member.peer_address"?`},
+		{"peer_address", "peer_addr", `did you mean "member.peer_address"?`},
 		{"'voter'", "'leader'", "is not one of [voter joining observer]"},
 		{clean, "", "lists no member"},
 	} {
