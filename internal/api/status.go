@@ -24,7 +24,7 @@ const (
 func (s *service) pace(status Status) *rpc.Pace {
 	most := uint32(min(s.Replica.Limits.RequestBytes, math.MaxInt32)) - framingBytes
 	suited := uint32(fastRequestBytes)
-	if status.LinkRate > 0 && status.LinkRate < slowLinkRate {
+	if status.LinkRate < slowLinkRate {
 		suited = slowRequestBytes
 	}
 	return &rpc.Pace{RequestBytes: min(suited, most), MaxBytes: most, CommitTime: durationpb.New(status.CommitTime)}

@@ -85,6 +85,8 @@ func (r *Replica) receiveBatch(p *peer, batch *wire.Batch) error {
 	}
 	if wanted {
 		r.fetched(key)
+	} else {
+		r.fetching.flowedAt = r.now
 	}
 	return nil
 }

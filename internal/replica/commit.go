@@ -94,7 +94,7 @@ func (r *Replica) applyCertificate(certificate *wire.Certificate) {
 }
 
 // measure learns the ring's pace from blocks that are about to leave the lanes.
-// Work that waited through a change of sequencer or a catch-up says nothing of it.
+// Work that waited through a change of sequencer or a catch-up counts only from its end.
 func (r *Replica) measure(outcomes []*ledger.Outcome) {
 	r.pace.progressed()
 	held := r.roundAt(outcomes[len(outcomes)-1].ID.Height)
@@ -110,8 +110,8 @@ func (r *Replica) measure(outcomes []*ledger.Outcome) {
 			}
 		}
 	}
-	if held != nil && oldest >= r.term.since {
-		r.pace.smooth(&r.pace.commitTime, r.now-oldest)
+	if took := r.now - max(oldest, r.term.since); held != nil && (oldest >= r.term.since || took > r.pace.commitTime) {
+		r.pace.smooth(&r.pace.commitTime, took)
 	}
 	if ownWeight > 0 && ownOldest >= r.term.since {
 		r.adjustWindow(ownWeight, r.now-ownOldest)

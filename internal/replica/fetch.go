@@ -32,6 +32,7 @@ type fetching struct {
 	asked      map[name]request // at most piecesInFlight
 	reviewAt   time.Duration
 	progressAt time.Duration // when a batch last came, or a block committed
+	flowedAt   time.Duration // when the ring last brought one
 	repairAt   time.Duration
 
 	historyFrom *peer         // who has been asked for blocks
@@ -90,11 +91,19 @@ func (r *Replica) expireRequests() {
 	}
 }
 
+// overdue reports whether batches that were due at a time, or at once, should be
+// fetched. Blocks overtake batches, so while the ring keeps bringing some, these
+// are likely queued behind them, and a second copy would only lengthen the queue.
+func (r *Replica) overdue(due time.Duration) bool {
+	flowing := due > 0 && r.now < r.fetching.flowedAt+r.pace.patience()
+	return r.now >= due && (!flowing || r.now >= due+r.pace.timeout()/2)
+}
+
 // wantedBlocks returns the chains, each from the head up, whose batches are overdue.
 func (r *Replica) wantedBlocks() (chains [][]*wire.Block) {
 	var decided []*wire.Block
 	for _, next := range r.decided {
-		if r.now < next.fetchAt {
+		if !r.overdue(next.fetchAt) {
 			break
 		}
 		decided = append(decided, next.blocks...)
@@ -107,7 +116,7 @@ func (r *Replica) wantedBlocks() (chains [][]*wire.Block) {
 		}
 	}
 	for _, held := range slices.Backward(r.term.rounds) {
-		if blocks, found := r.pathTo(held.ballot.Block, head); found && !held.invalid && r.now >= held.arrived+r.pace.patience() {
+		if blocks, found := r.pathTo(held.ballot.Block, head); found && !held.invalid && r.overdue(held.arrived+r.pace.patience()) {
 			return append(chains, blocks[:min(len(blocks), wire.Window)])
 		}
 	}

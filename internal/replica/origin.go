@@ -107,7 +107,7 @@ func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 // known to be fast. There a long delay comes from the processors, and smaller
 // blocks would only add to their work.
 func (r *Replica) leastWindow() int {
-	if r.pace.rate < slowLinkRate {
+	if !r.pace.fastLinks() {
 		return 0
 	}
 	busy := 1

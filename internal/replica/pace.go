@@ -26,20 +26,24 @@ type pace struct {
 	backoff    int           // doublings of the timeout
 }
 
-func newPace(maxTimeout time.Duration) pace {
-	return pace{maxTimeout: cmp.Or(maxTimeout, time.Minute)}
+// newPace starts from a slow commit. A large ring that took its first, cold lap
+// for a stall would slow itself further by trying to mend that.
+func newPace(maxTimeout time.Duration, size int) pace {
+	return pace{maxTimeout: cmp.Or(maxTimeout, time.Minute), commitTime: time.Duration(size) * 10 * time.Millisecond}
 }
 
 func (p *pace) update(size, rate int) { p.size, p.rate = size, rate }
 
 func (p *pace) slowLinks() bool { return p.rate > 0 && p.rate < slowLinkRate }
 
-// batchBytes is the size at which a batch is full.
+func (p *pace) fastLinks() bool { return p.rate >= slowLinkRate }
+
+// batchBytes is the size at which a batch is full. Links count as slow until they are measured.
 func (p *pace) batchBytes() int {
-	if p.slowLinks() {
-		return slowBatchBytes
+	if p.fastLinks() {
+		return fastBatchBytes
 	}
-	return fastBatchBytes
+	return slowBatchBytes
 }
 
 // blockWeight is the payload that takes about ten times the work of a block's votes.
@@ -55,8 +59,11 @@ func (p *pace) transmit(bytes int) time.Duration {
 
 func (p *pace) perReplica(d time.Duration) time.Duration { return time.Duration(p.size) * d }
 
-// lap is how long the links take to pass a full batch round the ring.
-func (p *pace) lap() time.Duration { return p.perReplica(p.transmit(p.batchBytes())) }
+// lap is how long the links take to pass a full batch round the ring. A link that is
+// lightly used can seem far slower than it is, so commits have the last word.
+func (p *pace) lap() time.Duration {
+	return min(p.perReplica(p.transmit(p.batchBytes())), 2*p.commitTime)
+}
 
 // patience is how long something may be late before the replica looks elsewhere for it.
 func (p *pace) patience() time.Duration {
@@ -74,7 +81,7 @@ func (p *pace) timeout() time.Duration {
 func (p *pace) latencyTarget() time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
 	if p.slowLinks() {
-		target += 3 * p.lap()
+		target += time.Second + 3*p.lap()
 	}
 	return target
 }

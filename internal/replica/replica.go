@@ -70,7 +70,7 @@ func New(config Config) *Replica {
 	if r.log == nil {
 		r.log = slog.New(slog.DiscardHandler)
 	}
-	r.pace = newPace(config.MaxTimeout)
+	r.pace = newPace(config.MaxTimeout, r.ledger.Ring().Size())
 	r.origin.window = initialWindow
 	r.beginEpoch()
 	r.recover(config.Recovered)

@@ -63,7 +63,7 @@ func (r *Replica) sendVectors() {
 	}
 	t, patience := &r.vectors, r.pace.patience()
 	if t.toAll != r.version {
-		stalledAt := r.changedAt + patience/2
+		stalledAt := r.changedAt + patience
 		if since, waiting := r.waitingSince(); waiting {
 			stalledAt = min(stalledAt, since+max(patience, r.pace.commitTime*3/2))
 		}

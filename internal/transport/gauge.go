@@ -14,25 +14,28 @@ const (
 	fastRoomBytes = 4 << 20
 	// burstTime is how long a burst may keep control messages waiting on a slow link.
 	burstTime     = 2 * time.Millisecond
-	minBurstBytes = 4 << 10
+	minBurstBytes = 17 << 10 // half of a slow link's batch
+	trickleBytes  = 4 << 10
 	sampleSpacing = 50 * time.Millisecond
 )
 
-// A gauge estimates the links' rate as the highest of the last few samples: a
-// sample can fall short for many reasons, and can hardly exceed the truth.
+// A gauge estimates the links' rate as the upper quartile of the last few samples:
+// a sample can fall short for many reasons, and a shaper lets a few bursts exceed the truth.
 type gauge struct {
 	estimate atomic.Int64
 
 	mutex   sync.Mutex
 	samples [16]int64
-	next    int
+	count   int
 }
 
 func (g *gauge) add(rate int64) {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	g.samples[g.next], g.next = rate, (g.next+1)%len(g.samples)
-	g.estimate.Store(slices.Max(g.samples[:]))
+	g.samples[g.count%len(g.samples)] = rate
+	g.count++
+	sorted := slices.Sorted(slices.Values(g.samples[:min(g.count, len(g.samples))]))
+	g.estimate.Store(sorted[len(sorted)*3/4])
 }
 
 // burstBytes is the payload that a link writes before it looks for control messages again.
@@ -45,35 +48,43 @@ func (g *gauge) burstBytes() int {
 }
 
 // roomBytes is how much payload a link queues before it has no room.
-func (g *gauge) roomBytes() int { return min(fastRoomBytes, 32*g.burstBytes()) }
+func (g *gauge) roomBytes() int { return min(fastRoomBytes, 16*g.burstBytes()) }
 
 // A delivery is what the kernel knows of one connection. The kernel times
 // acknowledgements itself, so a process that is starved of the processor does
 // not mistake its own delays for the link's.
 type delivery struct {
-	rate    int64  // bytes a second
-	stalled uint64 // rises while the receiver's window is what holds the sender back
+	rate    int64         // bytes a second, in one recent round trip
+	acked   uint64        // bytes, so far
+	busy    time.Duration // with bytes under way, so far
+	stalled time.Duration // the part of that in which the receiver's window held the sender back
 }
 
 // A probe takes samples from one link.
 type probe struct {
-	at      time.Time
-	bytes   int // written since then
-	stalled uint64
+	at    time.Time
+	bytes int // written since then
+	last  delivery
 }
 
 // sample follows a write of payload. A trickle says nothing of a link, and
 // neither does a low rate that a slow reader caused.
 func (p *probe) sample(raw net.Conn, written int, g *gauge) {
-	if written < minBurstBytes {
+	if written < trickleBytes {
 		return
 	}
-	if p.bytes += written; p.bytes < 4*recordBytes || time.Since(p.at) < sampleSpacing {
+	if p.bytes += written; p.bytes < 2*recordBytes || time.Since(p.at) < sampleSpacing {
 		return
 	}
 	d := measure(raw)
-	if d.rate > 0 && (d.stalled == p.stalled || d.rate >= fastRate) {
-		g.add(d.rate)
+	rate, unhindered := d.rate, d.stalled == p.last.stalled
+	// One round trip can fit in a shaper's burst, so take the mean. On loopback
+	// that would mostly count the receiver's wait for a core.
+	if address, isTCP := raw.RemoteAddr().(*net.TCPAddr); isTCP && !address.IP.IsLoopback() {
+		rate = int64(float64(d.acked-p.last.acked) / max(d.busy-p.last.busy, time.Millisecond).Seconds())
 	}
-	*p = probe{at: time.Now(), stalled: d.stalled}
+	if rate > 0 && !p.at.IsZero() && (unhindered || rate >= fastRate) {
+		g.add(rate)
+	}
+	*p = probe{at: time.Now(), last: d}
 }

@@ -80,13 +80,15 @@ func (m *Mesh) open(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, ad
 	return err
 }
 
+func (m *Mesh) chooses(other sign.PublicKey) bool { return bytes.Compare(m.self[:], other[:]) < 0 }
+
 // settle decides whether l becomes the link with p. Both may dial at once, so
 // the side with the lower key chooses alone and numbers its choices, and the
 // other keeps the highest number. The chooser lets an incoming link replace the
 // present one, which may be half dead: a peer dials only while it has none.
 func (m *Mesh) settle(l *link, p *peer, key sign.PublicKey, dialed bool) error {
 	l.peer = p
-	chooses := bytes.Compare(m.self[:], key[:]) < 0
+	chooses := m.chooses(key)
 	if !chooses {
 		if err := l.greet(welcome); err != nil {
 			return err
@@ -116,6 +118,7 @@ func (m *Mesh) settle(l *link, p *peer, key sign.PublicKey, dialed bool) error {
 	if err != nil {
 		l.fail(err)
 	}
+	m.linkedAt.Store(new(time.Now()))
 	m.tasks.Go(func() { p.serve(l) })
 	return nil
 }

@@ -31,7 +31,10 @@ func measure(raw net.Conn) (d delivery) {
 	if tcp, isTCP := raw.(*net.TCPConn); isTCP {
 		control(tcp, func(descriptor int) {
 			if info, err := unix.GetsockoptTCPInfo(descriptor, unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-				d = delivery{rate: int64(info.Delivery_rate), stalled: info.Rwnd_limited}
+				d = delivery{
+					rate: int64(info.Delivery_rate), acked: info.Bytes_acked,
+					busy: time.Duration(info.Busy_time) * time.Microsecond, stalled: time.Duration(info.Rwnd_limited) * time.Microsecond,
+				}
 			}
 		})
 	}

@@ -3,7 +3,6 @@
 package transport
 
 import (
-	"bytes"
 	"context"
 	"crypto/ed25519"
 	"crypto/tls"
@@ -60,7 +59,8 @@ type Mesh struct {
 	changing sync.Mutex                           // held while peers is replaced
 	lobby    lobby
 	gauge    gauge
-	serial   atomic.Uint64 // of the last link that this member chose
+	serial   atomic.Uint64             // of the last link that this member chose
+	linkedAt atomic.Pointer[time.Time] // when a link last came up
 
 	sentBytes, receivedBytes, losses atomic.Uint64
 }
@@ -75,6 +75,7 @@ func New(config Config) (*Mesh, error) {
 	m.context, m.cancel = context.WithCancel(context.Background())
 	m.peers.Store(&map[cluster.ID]*peer{})
 	m.serial.Store(firstSerial())
+	m.linkedAt.Store(new(time.Time))
 	return m, nil
 }
 
@@ -101,8 +102,8 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 		next[member.ID] = p
 		hops := max(place-own, own-place)
 		delay := time.Duration(max(0, min(hops, len(members)-hops)-1)) * 2 * dialSpacing
-		if bytes.Compare(m.self[:], member.Key[:]) > 0 && hops > 1 {
-			delay += time.Duration(len(members)) * 4 * dialSpacing // so that the two do not both dial
+		if !m.chooses(member.Key) && delay > 0 {
+			delay += time.Duration(len(members)) * 2 * dialSpacing // so that the two do not both dial
 		}
 		fresh = append(fresh, func() { p.update(member, delay) })
 	}
