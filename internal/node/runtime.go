@@ -15,8 +15,9 @@ import (
 const headroomBytes = 8 << 20
 
 const (
-	crowded   = 4 // replicas to a core
-	slackEach = 100 * time.Microsecond
+	crowded   = 2 // replicas to a core
+	slackEach = 500 * time.Microsecond
+	maxSlack  = 10 * time.Millisecond
 )
 
 // headroom counts as live. It is never touched, so it takes no memory itself.
@@ -31,7 +32,7 @@ func TuneRuntime(r *config.Replica) {
 	// Each time a process wakes, the runtime's monitor polls some sixty times, 20 µs
 	// apart. With many replicas to a core, those wake-ups cost more than the work.
 	if crowd := neighbours(r) / runtime.NumCPU(); crowd >= crowded {
-		yieldCores(time.Duration(crowd) * slackEach)
+		yieldCores(min(time.Duration(crowd)*slackEach, maxSlack))
 	}
 	// Threads beyond a process's share of the cores only spin and wake each other.
 	if sharing := neighbours(r); os.Getenv("GOMAXPROCS") == "" && sharing > 1 {

@@ -91,6 +91,8 @@ func (r *Replica) seal(count int) {
 // what the ring carries waits at the clients, where no timeout runs.
 func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 	o, target := &r.origin, r.pace.latencyTarget()
+	// Even towards its least it grows by steps, so that everyone's timeouts can follow.
+	least := min(r.leastWindow(), o.window+committedWeight/2)
 	switch {
 	case delay > target:
 		o.window -= committedWeight / 3
@@ -99,24 +101,26 @@ func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 	case o.limited:
 		o.window += committedWeight / 8
 	}
-	o.window = max(2*r.pace.batchBytes(), r.leastWindow(), min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
+	o.window = max(2*r.pace.batchBytes(), least, min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
 	o.limited = false
 }
 
-// leastWindow shares two worthwhile blocks among the busy lanes, on links that are
-// known to be fast. There a long delay comes from the processors, and smaller
-// blocks would only add to their work.
+// leastWindow is near what the other busy lanes have under way, or an origin far
+// from the sequencer, whose delay is longest, would yield all its share to them.
+// On fast links it is also a share of two worthwhile blocks: there a long delay
+// comes from the processors, and smaller blocks would only add to their work.
 func (r *Replica) leastWindow() int {
-	if !r.pace.fastLinks() {
-		return 0
-	}
-	busy := 1
+	others, weights := 0, 0
 	for position, seat := range r.ring.Seats {
-		if line, _ := r.lanes.At(position).Line(); len(line) > 0 && seat.ID != r.self.ID {
-			busy++
+		if line, weight := r.lanes.At(position).Line(); len(line) > 0 && seat.ID != r.self.ID {
+			others, weights = others+1, weights+weight
 		}
 	}
-	return min(2*r.pace.blockWeight(), maxWindow) / busy
+	least := weights / max(others, 1) * 7 / 8
+	if r.pace.fastLinks() {
+		least = max(least, 2*r.pace.blockWeight()/(others+1))
+	}
+	return min(least, maxWindow)
 }
 
 // requeueOwnBatches puts requests that an ended epoch did not order back at the front.
