@@ -118,7 +118,9 @@ func (u *Upstream) Refresh() {
 // A View is what Review needs to know of the replica.
 type View struct {
 	Now, Patience time.Duration
-	Committed     uint64
+	// Backlog is how much longer than that a claim may take, since a source that delivers may have a queue.
+	Backlog   time.Duration
+	Committed uint64
 	// Covers reports whether the replica has all that a vector claims.
 	Covers func(*wire.Vector) bool
 }
@@ -171,7 +173,7 @@ func (u *Upstream) preferNearest(view View) {
 func (u *Upstream) startTrial(view View) {
 	wait := view.Patience
 	for _, p := range u.predecessors {
-		overdue := p.claim != nil && view.Now-p.claimedAt > wait
+		overdue := p.claim != nil && view.Now-p.claimedAt > wait+view.Backlog
 		switch {
 		case overdue && p == u.source:
 			p.refresh, p.claim = true, nil

@@ -128,7 +128,7 @@ func (r *Replica) relayBatches() {
 			return
 		}
 		if r.now-r.vectors.relayedAt < r.pace.patience() {
-			r.sparedAt = max(r.sparedAt, r.now-time.Millisecond) + spareShare*r.pace.transmit(sent)
+			r.sparedAt = max(r.sparedAt, r.now-time.Millisecond) + min(spareShare*r.pace.transmit(sent), r.pace.timeout())
 		}
 	}
 }

@@ -91,13 +91,17 @@ func (r *Replica) expireRequests() {
 	}
 }
 
-// overdue reports whether batches that were due at a time, or at once, should be
-// fetched. Blocks overtake batches, so while the ring keeps bringing some, these
-// are likely queued behind them, and a second copy would only lengthen the queue.
-func (r *Replica) overdue(due time.Duration) bool {
-	flowing := due > 0 && r.now < r.fetching.flowedAt+r.pace.patience()
-	return r.now >= due && (!flowing || r.now >= due+r.pace.timeout()/2)
+// backlog is how long a batch may just be queued behind those that the ring keeps
+// bringing. Getting it another way would then only lengthen the queues.
+func (r *Replica) backlog() time.Duration {
+	if r.now >= r.fetching.flowedAt+r.pace.patience() {
+		return 0
+	}
+	return r.pace.timeout() / 3
 }
+
+// overdue reports whether batches that were due at a time, or at once, should be fetched.
+func (r *Replica) overdue(due time.Duration) bool { return due == 0 || r.now >= due+r.backlog() }
 
 // wantedBlocks returns the chains, each from the head up, whose batches are overdue.
 func (r *Replica) wantedBlocks() (chains [][]*wire.Block) {
@@ -177,7 +181,9 @@ func (r *Replica) assign(piece wire.Piece, orders map[*peer][]wire.Piece) bool {
 		return true
 	}
 	free := func(p *peer) bool { return p.inFlight < piecesPerPeer && r.now >= p.shunned && r.knowsLog(p) }
-	p := r.peers.rotate(func(p *peer) bool { return free(p) && p.claimed >= piece.Height })
+	// Only liars claim a block that has not committed.
+	undecided := piece.Height > r.decidedTip().Height
+	p := r.peers.rotate(func(p *peer) bool { return free(p) && (undecided || p.claimed >= piece.Height) })
 	if p == nil && (!r.catchingUp() || len(f.asked) == 0) {
 		p = r.peers.rotate(free)
 	}
@@ -186,7 +192,7 @@ func (r *Replica) assign(piece wire.Piece, orders map[*peer][]wire.Piece) bool {
 	}
 	p.inFlight++
 	queued := time.Duration(len(f.asked)+spareShare*p.inFlight) * r.pace.transmit(r.pace.batchBytes())
-	f.asked[key], orders[p] = request{p, piece.Digest, r.now + 2*r.pace.patience() + queued}, append(orders[p], piece)
+	f.asked[key], orders[p] = request{p, piece.Digest, r.now + 2*r.pace.patience() + min(queued, r.pace.timeout())}, append(orders[p], piece)
 	return true
 }
 

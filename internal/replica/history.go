@@ -35,10 +35,10 @@ func (r *Replica) noteClaim(p *peer, committed uint64) {
 	}
 }
 
-// knowsLog reports whether a peer is worth asking for the committed log. All the
-// voters of the replica's epoch may have left since.
+// knowsLog reports whether a peer is worth asking for the committed log. Any number
+// of the others may lie, so they count only once the epoch's voters have left.
 func (r *Replica) knowsLog(p *peer) bool {
-	return r.isVoter(p) || p.vector != nil && p.vector.Epoch > r.ring.Epoch
+	return r.isVoter(p) || r.votersUp <= 2*r.ring.Faulty() && p.vector != nil && p.vector.Epoch > r.ring.Epoch
 }
 
 func (r *Replica) vouchedBy(counts func(*peer) bool, field func(*peer) uint64) uint64 {

@@ -92,7 +92,7 @@ func (r *Replica) seal(count int) {
 func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 	o, target := &r.origin, r.pace.latencyTarget()
 	// Even towards its least it grows by steps, so that everyone's timeouts can follow.
-	least := min(r.leastWindow(), o.window+committedWeight/2)
+	least := min(r.leastWindow(delay < 2*target), o.window+committedWeight/2)
 	switch {
 	case delay > target:
 		o.window -= committedWeight / 3
@@ -101,26 +101,29 @@ func (r *Replica) adjustWindow(committedWeight int, delay time.Duration) {
 	case o.limited:
 		o.window += committedWeight / 8
 	}
-	o.window = max(2*r.pace.batchBytes(), least, min(o.window, 8<<20+r.ring.Size()<<17, maxWindow))
+	o.window = min(max(o.window, least, 2*r.pace.batchBytes()), 8<<20+r.ring.Size()<<17, maxWindow)
 	o.limited = false
 }
 
 // leastWindow is near what the other busy lanes have under way, or an origin far
 // from the sequencer, whose delay is longest, would yield all its share to them.
+// A faulty origin can inflate that, so it counts only while the delay is bearable.
 // On fast links it is also a share of two worthwhile blocks: there a long delay
 // comes from the processors, and smaller blocks would only add to their work.
-func (r *Replica) leastWindow() int {
+func (r *Replica) leastWindow(bearable bool) (least int) {
 	others, weights := 0, 0
 	for position, seat := range r.ring.Seats {
 		if line, weight := r.lanes.At(position).Line(); len(line) > 0 && seat.ID != r.self.ID {
 			others, weights = others+1, weights+weight
 		}
 	}
-	least := weights / max(others, 1) * 7 / 8
+	if bearable {
+		least = weights / max(others, 1) * 7 / 8
+	}
 	if r.pace.fastLinks() {
 		least = max(least, 2*r.pace.blockWeight()/(others+1))
 	}
-	return min(least, maxWindow)
+	return least
 }
 
 // requeueOwnBatches puts requests that an ended epoch did not order back at the front.

@@ -73,7 +73,7 @@ func (p *pace) patience() time.Duration {
 // timeout is how long work may wait before the replica complains. It leaves time
 // to bypass a fault first.
 func (p *pace) timeout() time.Duration {
-	return min((time.Second+p.perReplica(10*time.Millisecond)+2*max(p.commitTime, 2*p.lap()))<<p.backoff, p.maxTimeout)
+	return min((time.Second+p.queueing()+p.perReplica(10*time.Millisecond)+2*max(p.commitTime, 2*p.lap()))<<p.backoff, p.maxTimeout)
 }
 
 // latencyTarget is the commit time above which an origin sends less. It is long
@@ -81,7 +81,7 @@ func (p *pace) timeout() time.Duration {
 func (p *pace) latencyTarget() time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
 	if p.slowLinks() {
-		target += time.Second + 3*p.lap()
+		target += p.queueing() + 3*p.lap()
 	}
 	return target
 }
@@ -98,3 +98,11 @@ func (p *pace) backOff() {
 }
 
 func (p *pace) progressed() { p.backoff = max(0, p.backoff-1) }
+
+// queueing is what the routers' queues may add to a commit when slow links are full.
+func (p *pace) queueing() time.Duration {
+	if p.slowLinks() {
+		return time.Second
+	}
+	return 0
+}

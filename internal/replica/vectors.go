@@ -155,7 +155,7 @@ func (r *Replica) reviewUpstream() {
 		mine := r.vector()
 		forked := func(position int) bool { return r.convicted(r.ring.At(position)) }
 		t.reviewing = r.upstream.Review(broadcast.View{
-			Now: r.now, Patience: patience, Committed: mine.Committed,
+			Now: r.now, Patience: patience, Backlog: r.backlog(), Committed: mine.Committed,
 			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, forked) },
 		})
 		if t.reviewAt = r.now + patience/4; t.reviewing {
