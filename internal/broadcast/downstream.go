@@ -65,7 +65,7 @@ func (d *Downstream) Deactivate(peer cluster.ID) {
 // still takes what it is sent. It is nil if there is none.
 func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 	for _, s := range d.subscribers {
-		if _, _, waiting := d.next(s); !waiting {
+		if !d.Waiting(s) {
 			s.servedAt = now
 		}
 		if !s.OwnOnly && now-s.servedAt <= patience {
@@ -77,13 +77,13 @@ func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 
 // Waiting reports whether Take would return a batch.
 func (d *Downstream) Waiting(s *Subscriber) bool {
-	_, _, waiting := d.next(s)
+	_, _, waiting := d.next(s, true)
 	return waiting
 }
 
 // Take returns the longest-held batch that a subscriber lacks, and counts it as sent.
 func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
-	position, location, found := d.next(s)
+	position, location, found := d.next(s, false)
 	if found {
 		s.sent[position]++
 		s.servedAt = now
@@ -91,7 +91,8 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	return location, found
 }
 
-func (d *Downstream) next(s *Subscriber) (position int, location Location, found bool) {
+// next finds the longest-held batch that a subscriber lacks, or the first that it comes upon.
+func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Location, found bool) {
 	oldest := uint64(math.MaxUint64)
 	for p := range d.lanes.lanes {
 		lane := &d.lanes.lanes[p]
@@ -101,7 +102,9 @@ func (d *Downstream) next(s *Subscriber) (position int, location Location, found
 			continue
 		}
 		if at, serial, held := lane.relayed(s.sent[p] + 1); held && serial < oldest {
-			position, location, found, oldest = p, at, true, serial
+			if position, location, found, oldest = p, at, true, serial; anyOne {
+				break
+			}
 		}
 	}
 	return position, location, found

@@ -44,7 +44,7 @@ type Held struct {
 // A Lane is one origin's batches.
 type Lane struct {
 	committed wire.Tip
-	movedAt   time.Duration      // when committed last changed
+	movedAt   time.Duration      // when committed last changed, or else when the line's first batch came
 	recent    []Location         // committed batches; the last is the one at committed
 	line      []*Held            // each follows the one before, and the first follows committed
 	variants  map[uint64][]*Held // every held batch, by timestamp; several only if the origin lied
@@ -93,10 +93,7 @@ func (l *Lane) Vacant(timestamp uint64) bool {
 
 // WaitingSince returns since when the first batch of the line has been next to commit.
 func (l *Lane) WaitingSince() (since time.Duration, waiting bool) {
-	if len(l.line) == 0 {
-		return 0, false
-	}
-	return max(l.line[0].Arrived, l.movedAt), true
+	return l.movedAt, len(l.line) > 0
 }
 
 // Reach returns the highest timestamp that the replica can relay without a gap.
@@ -122,6 +119,9 @@ func (l *Lane) relayed(timestamp uint64) (location Location, serial uint64, foun
 
 func (l *Lane) growLine() {
 	for held := l.After(l.Tip()); held != nil; held = l.After(held.Tip()) {
+		if len(l.line) == 0 {
+			l.movedAt = max(l.movedAt, held.Arrived)
+		}
 		l.line, l.lineWeight = append(l.line, held), l.lineWeight+held.Weight
 	}
 }

@@ -40,10 +40,11 @@ type Measurement struct {
 	Paths            map[string]int
 }
 
-// Limit says where the rest of a link went.
+// Limit says where the rest of a link went. The two shares are counted over spans
+// that differ by a commit time, so at hundreds of replicas they can be a few points apart.
 func (m Measurement) Limit() string {
 	return fmt.Sprintf("%.1f%% of a link is headers, votes, blocks and repeats, and %.1f%% is idle",
-		100*(m.WireShare-m.PayloadShare), 100*max(0, 1-m.WireShare))
+		100*max(0, m.WireShare-m.PayloadShare), 100*max(0, 1-m.WireShare))
 }
 
 func (b *Bandwidth) validate() error {
