@@ -52,9 +52,6 @@ func Start(executable, dir string, environment ...string) (*Process, error) {
 	return p, nil
 }
 
-// ID returns the system's number for the process.
-func (p *Process) ID() int { return p.command.Process.Pid }
-
 // Done is closed when the process has ended.
 func (p *Process) Done() <-chan struct{} { return p.done }
 

@@ -2,6 +2,7 @@ package replica
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/wire"
@@ -136,8 +137,22 @@ func (r *Replica) serveHistory(p *peer, request *wire.FetchHistory) {
 			history.Blocks = append(history.Blocks, *block)
 		}
 	}
+	if history.Oldest > request.Above+1 {
+		history.Certificate = r.certificateAbove(request.Above)
+	}
 	r.charge(p, time.Duration(len(history.Blocks))*uselessCost)
 	r.host.Send(p.id, history)
+}
+
+// certificateAbove returns the last certificate of the epoch that follows a height.
+// The replica may be the only one that saw it, and have trimmed the blocks that
+// the others have accepted and cannot commit without it.
+func (r *Replica) certificateAbove(height uint64) *wire.Certificate {
+	transitions := r.store.Reader().Transitions()
+	if i := slices.IndexFunc(transitions, func(t wire.Transition) bool { return t.Certificate.Header.Height > height }); i >= 0 {
+		return &transitions[i].Certificate
+	}
+	return r.certificate
 }
 
 func (r *Replica) receiveHistory(p *peer, history *wire.History) (err error) {
@@ -172,25 +187,33 @@ func (r *Replica) receiveHistory(p *peer, history *wire.History) (err error) {
 	return err
 }
 
-// passLeadOn has another voter asked for what a peer has trimmed. Only
+// passLeadOn has the other voters asked for what a peer has trimmed. Only
 // predecessors send vectors, and a snapshot takes the word of F+1 voters.
 func (r *Replica) passLeadOn(p *peer) {
-	unasked := func(other *peer) bool {
-		return r.knowsLog(other) && other.lead == 0 && other.oldest <= r.decidedTip().Height+1
-	}
-	if next := r.peers.rotate(unasked); next != nil {
-		next.lead, next.leadSince = p.claimed, r.now
+	decided := r.decidedTip().Height
+	for _, other := range r.peers.connected {
+		if r.knowsLog(other) && other.lead <= decided && other.oldest <= decided+1 {
+			other.lead, other.leadSince = p.claimed, r.now
+		}
 	}
 }
 
-// receiveStretch takes committed blocks that carry on from those that are known.
+// receiveStretch takes committed blocks that carry on from those that are known,
+// or a certificate alone for blocks that the replica holds.
 func (r *Replica) receiveStretch(p *peer, history *wire.History) error {
 	certificate, tip := history.Certificate, r.decidedTip()
 	if certificate.Header.Epoch != r.ring.Epoch || certificate.Header.Height <= tip.Height || len(r.decided) >= maxDecided ||
-		len(history.Blocks) == 0 || history.Blocks[0].Height > tip.Height+1 {
+		len(history.Blocks) > 0 && history.Blocks[0].Height > tip.Height+1 {
 		return nil
 	}
 	var blocks []*wire.Block
+	if len(history.Blocks) == 0 {
+		held, found := r.pathTo(certificate.Header.ID(), tip)
+		if !found {
+			return nil
+		}
+		blocks, tip = held, certificate.Header.ID()
+	}
 	for i := range history.Blocks {
 		if block := &history.Blocks[i]; block.Height == tip.Height+1 && block.Parent == tip.Digest {
 			blocks, tip = append(blocks, block), block.ID()

@@ -15,6 +15,9 @@ func TestFoundSeeds(t *testing.T) {
 		9712:  "a newcomer's batches are kept only by later members",
 		15834: "a silent predecessor hides that the others have trimmed, with F = 1",
 		26613: "both copies of an index row rot",
+		47091: "those who saw the epoch's last certificate have trimmed its blocks",
+		69748: "a liar that denies trimming is the only one to be asked again",
+		69890: "one replica alone saw a certificate, and has trimmed its blocks",
 	} {
 		if result := Run(seed, Options{}); result.Violation != nil {
 			t.Errorf("seed %d, in which %s: %v", seed, finding, result.Violation)

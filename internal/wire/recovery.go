@@ -135,7 +135,7 @@ func (f *FetchHistory) Decode(r *codec.Reader) {
 // blocks if the sender has nothing above that height, or no longer keeps it.
 type History struct {
 	Blocks      []Block
-	Certificate *Certificate // of the last block, unless a base was asked for
+	Certificate *Certificate // of the last block, unless a base was asked for; or alone, of trimmed blocks
 	Committed   uint64       // the sender's height
 	Oldest      uint64       // the lowest height that the sender keeps
 }
