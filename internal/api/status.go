@@ -36,6 +36,7 @@ func (s proofService) Position(context.Context, *rpc.PositionRequest) (*rpc.Posi
 		Cluster: status.Ring.Cluster[:], Epoch: status.Ring.Epoch, Configuration: status.Configuration, Sequencer: uint32(status.Sequencer),
 		AcceptedLength: status.AcceptedLength, Ending: status.Ending, Recovering: status.Recovering,
 		CatchingUp: status.CatchingUp, Voting: status.Voting, Missing: numbers(status.Missing), Pace: s.pace(status),
+		Waiting: durationpb.New(status.Waiting),
 	}
 	if head, _ := s.Backend.Head(); head != nil {
 		position.Certificate = codec.Marshal(head)

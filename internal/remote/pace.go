@@ -16,6 +16,9 @@ const (
 	maxCommitTime   = 2500 * time.Millisecond
 )
 
+// commitsOfPatience is how many commit times a replica may stay silent.
+const commitsOfPatience = 4
+
 // A pace is the size of request that suits the cluster, and how long a commit takes.
 type pace struct {
 	requestBytes atomic.Int64
@@ -53,5 +56,5 @@ func (c *Cluster) patience() time.Duration {
 		return c.options.Timeout // there is nowhere else to go
 	}
 	lap := time.Second + time.Duration(c.view.Load().ring.Size())*20*time.Millisecond
-	return min(cmp.Or(c.options.Patience, max(lap, 4*c.pace.commitTime())), c.options.Timeout)
+	return min(cmp.Or(c.options.Patience, max(lap, commitsOfPatience*c.pace.commitTime())), c.options.Timeout)
 }

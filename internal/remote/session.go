@@ -16,9 +16,6 @@ import (
 	"github.com/carousel-log/carousel/internal/wire"
 )
 
-// idleStream is how long a stream with nothing to do stays open.
-const idleStream = 30 * time.Second
-
 // errFinished ends a session that has nothing more to do.
 var errFinished = errors.New("finished")
 
@@ -42,7 +39,7 @@ func (p *pipeline) converse(r *route, to *peer) error {
 	ctx, end := context.WithCancelCause(p.context)
 	s := &session{pipeline: p, route: r, peer: to, end: end}
 	var sender sync.WaitGroup
-	stopWatching := s.watch()
+	stopWatching := s.watch(ctx)
 	err := s.open(ctx)
 	if err == nil {
 		sender.Go(func() { s.send(ctx) })
@@ -55,25 +52,6 @@ func (p *pipeline) converse(r *route, to *peer) error {
 	sender.Wait()
 	stopWatching()
 	return s.rewind(err)
-}
-
-// watch ends the session if the queue waits too long for an answer.
-func (s *session) watch() (stop func()) {
-	timer := time.AfterFunc(s.route.patience(), func() { s.end(errSilent) })
-	first := max(s.route.patience(), 0)
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	s.alarm = func() {
-		switch {
-		case s.paused:
-			timer.Stop()
-		case len(s.queue) == 0:
-			timer.Reset(idleStream)
-		default:
-			timer.Reset(max(first, s.patience()))
-		}
-	}
-	return func() { timer.Stop() }
 }
 
 // pause keeps time that is spent elsewhere, as in the caller's done, from counting against the replica.
@@ -96,7 +74,7 @@ func (s *session) resume() {
 func (s *session) rewind(err error) error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.sent, s.alarm = 0, nil
+	s.sent = 0
 	if s.dropAbandoned(); errors.Is(err, errFinished) || len(s.queue) == 0 && !errors.Is(err, ErrLie) {
 		return nil
 	}

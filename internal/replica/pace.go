@@ -77,11 +77,12 @@ func (p *pace) timeout() time.Duration {
 }
 
 // latencyTarget is the commit time above which an origin sends less. It is long
-// enough to keep every link of the ring busy.
+// enough to keep every link of the ring busy: on slow links a batch, its block and
+// the votes may take a lap each before anything queues.
 func (p *pace) latencyTarget() time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
 	if p.slowLinks() {
-		target += p.queueing() + 3*p.lap()
+		target += p.queueing() + 5*p.lap()
 	}
 	return target
 }

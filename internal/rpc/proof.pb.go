@@ -529,7 +529,9 @@ type PositionResponse struct {
 	CatchingUp bool   `protobuf:"varint,10,opt,name=catching_up,json=catchingUp,proto3" json:"catching_up,omitempty"`
 	Voting     bool   `protobuf:"varint,11,opt,name=voting,proto3" json:"voting,omitempty"`
 	// Voters to which the replica has no link.
-	Missing       []uint32 `protobuf:"varint,12,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	Missing []uint32 `protobuf:"varint,12,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	// How long its oldest uncommitted work has waited.
+	Waiting       *durationpb.Duration `protobuf:"bytes,13,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -644,6 +646,13 @@ func (x *PositionResponse) GetVoting() bool {
 func (x *PositionResponse) GetMissing() []uint32 {
 	if x != nil {
 		return x.Missing
+	}
+	return nil
+}
+
+func (x *PositionResponse) GetWaiting() *durationpb.Duration {
+	if x != nil {
+		return x.Waiting
 	}
 	return nil
 }
@@ -853,7 +862,7 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x05proof\x18\x03 \x01(\v2\x12.carousel.v1.ProofR\x05proof\x12\x1f\n" +
 	"\vfirst_index\x18\x04 \x01(\x04R\n" +
 	"firstIndex\"\x11\n" +
-	"\x0fPositionRequest\"\x83\x03\n" +
+	"\x0fPositionRequest\"\xb8\x03\n" +
 	"\x10PositionResponse\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12$\n" +
 	"\rconfiguration\x18\x02 \x01(\x04R\rconfiguration\x12\x1c\n" +
@@ -870,7 +879,8 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	" \x01(\bR\n" +
 	"catchingUp\x12\x16\n" +
 	"\x06voting\x18\v \x01(\bR\x06voting\x12\x18\n" +
-	"\amissing\x18\f \x03(\rR\amissing\"&\n" +
+	"\amissing\x18\f \x03(\rR\amissing\x123\n" +
+	"\awaiting\x18\r \x01(\v2\x19.google.protobuf.DurationR\awaiting\"&\n" +
 	"\x0eMembersRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"3\n" +
 	"\x0fMembersResponse\x12 \n" +
@@ -931,21 +941,22 @@ var file_carousel_v1_proof_proto_depIdxs = []int32{
 	13, // 4: carousel.v1.FetchRequest.wait:type_name -> google.protobuf.Duration
 	1,  // 5: carousel.v1.FetchResponse.proof:type_name -> carousel.v1.Proof
 	4,  // 6: carousel.v1.PositionResponse.pace:type_name -> carousel.v1.Pace
-	2,  // 7: carousel.v1.ProofService.Submit:input_type -> carousel.v1.SubmitRequest
-	5,  // 8: carousel.v1.ProofService.Fetch:input_type -> carousel.v1.FetchRequest
-	7,  // 9: carousel.v1.ProofService.Position:input_type -> carousel.v1.PositionRequest
-	9,  // 10: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
-	11, // 11: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
-	3,  // 12: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
-	6,  // 13: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
-	8,  // 14: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
-	10, // 15: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
-	12, // 16: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
-	12, // [12:17] is the sub-list for method output_type
-	7,  // [7:12] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	13, // 7: carousel.v1.PositionResponse.waiting:type_name -> google.protobuf.Duration
+	2,  // 8: carousel.v1.ProofService.Submit:input_type -> carousel.v1.SubmitRequest
+	5,  // 9: carousel.v1.ProofService.Fetch:input_type -> carousel.v1.FetchRequest
+	7,  // 10: carousel.v1.ProofService.Position:input_type -> carousel.v1.PositionRequest
+	9,  // 11: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
+	11, // 12: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
+	3,  // 13: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
+	6,  // 14: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
+	8,  // 15: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
+	10, // 16: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
+	12, // 17: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
+	13, // [13:18] is the sub-list for method output_type
+	8,  // [8:13] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_carousel_v1_proof_proto_init() }
