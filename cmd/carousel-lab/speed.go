@@ -48,7 +48,7 @@ A missed target is a result. The command fails if a row could not be measured.`,
 	flags.DurationVar(&f.Patience, "patience", 2*time.Minute, "how long a system may take to start")
 	flags.IntSliceVar(&f.sizes, "sizes", []int{6, 31, 101}, "the small, medium and large cluster")
 	flags.IntVar(&f.Wide, "wide", 106, "replicas on the emulated network")
-	flags.Float64Var(&f.LinkMbps, "link-mbps", 8, "the rate of the links that are scaled down until they are the limit")
+	flags.Float64Var(&f.LinkMbps, "link-mbps", 4, "the rate of the links that are scaled down until they are the limit")
 	flags.IntVar(&f.MTU, "mtu", 9000, "the largest emulated packet")
 	flags.IntVar(&f.LogEntries, "log-entries", 10_000_000, "the length of the long log")
 	flags.StringVar(&f.DiskDir, "disk", os.TempDir(), "a directory on a real disk")

@@ -111,7 +111,7 @@ func (r *Replica) measure(outcomes []*ledger.Outcome) {
 		}
 	}
 	if took := r.now - max(oldest, r.term.since); held != nil && (oldest >= r.term.since || took > r.pace.commitTime) {
-		r.pace.smooth(&r.pace.commitTime, took)
+		r.pace.committedAfter(took)
 	}
 	if ownWeight > 0 && ownOldest >= r.term.since {
 		r.adjustWindow(ownWeight, r.now-ownOldest)

@@ -23,6 +23,7 @@ type pace struct {
 	size, rate int
 	commitTime time.Duration // smoothed, from holding a batch to its commit
 	blockTime  time.Duration // smoothed, from holding a proposal to its commit
+	slowest    time.Duration // the longest of the recent commit times
 	backoff    int           // doublings of the timeout
 }
 
@@ -65,6 +66,15 @@ func (p *pace) lap() time.Duration {
 	return min(p.perReplica(p.transmit(p.batchBytes())), 2*p.commitTime)
 }
 
+// laps is what a commit may take under load. On slow links a batch, its block and the
+// votes take a lap each before anything queues, and keeping the links full takes more.
+func (p *pace) laps() time.Duration {
+	if p.slowLinks() {
+		return 5 * p.lap()
+	}
+	return 2 * p.lap()
+}
+
 // patience is how long something may be late before the replica looks elsewhere for it.
 func (p *pace) patience() time.Duration {
 	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.commitTime/2, p.lap()), p.maxTimeout/4)
@@ -73,16 +83,19 @@ func (p *pace) patience() time.Duration {
 // timeout is how long work may wait before the replica complains. It leaves time
 // to bypass a fault first.
 func (p *pace) timeout() time.Duration {
-	return min((time.Second+p.queueing()+p.perReplica(10*time.Millisecond)+2*max(p.commitTime, 2*p.lap()))<<p.backoff, p.maxTimeout)
+	commit := max(p.commitTime, p.laps())
+	if p.slowLinks() {
+		commit = max(commit, p.slowest) // the lane furthest from the sequencer queues behind all the others
+	}
+	return min((time.Second+p.queueing()+p.perReplica(10*time.Millisecond)+2*commit)<<p.backoff, p.maxTimeout)
 }
 
 // latencyTarget is the commit time above which an origin sends less. It is long
-// enough to keep every link of the ring busy: on slow links a batch, its block and
-// the votes may take a lap each before anything queues.
+// enough to keep every link of the ring busy.
 func (p *pace) latencyTarget() time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
 	if p.slowLinks() {
-		target += p.queueing() + 5*p.lap()
+		target += p.queueing() + p.laps()
 	}
 	return target
 }
@@ -90,6 +103,11 @@ func (p *pace) latencyTarget() time.Duration {
 // smooth moves an estimate towards a sample. One stall cannot move it far.
 func (p *pace) smooth(estimate *time.Duration, sample time.Duration) {
 	*estimate += (min(sample, 2**estimate+p.latencyTarget()) - *estimate) / 4
+}
+
+func (p *pace) committedAfter(took time.Duration) {
+	p.slowest = max(min(took, 2*p.commitTime), p.slowest-p.slowest/16)
+	p.smooth(&p.commitTime, took)
 }
 
 func (p *pace) backOff() {

@@ -90,6 +90,9 @@ func (b *bftSmart) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 		"system.totalordermulticast.checkpoint_period=128", "system.communication.useSignatures=0",
 		"system.totalordermulticast.log_to_disk=false", "system.communication.defaultkeys=true",
 	}
+	if plan.Crowding() > 1 {
+		tuning = append(tuning, "system.numrepliers=0") // 16 threads for replies only cost switches on shared cores
+	}
 	java := func(lib string, arguments ...string) []string {
 		logging := []string{"-Dlogback.configurationFile=logback.xml", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error"}
 		return append(append(append(plan.java(), logging...), "-cp", ".:"+filepath.Join(lib, "*")), arguments...)
