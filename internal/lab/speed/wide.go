@@ -13,6 +13,9 @@ const (
 	paperMbps = 100
 	paperPeak = 6000
 	lightLoad = 100
+
+	flooded, floodedTarget = "with %d replicas flooding the sequencer", 80
+	drained, drainedTarget = "with %d successors all activating one replica", 60
 )
 
 func (b *bench) wideArea() []benchmark {
@@ -26,8 +29,8 @@ func (b *bench) wideArea() []benchmark {
 	}
 	return []benchmark{
 		{"links-full", b.fullLinks},
-		against("links-flooded", "on those links, with %d replicas flooding the sequencer", 80, "carousel-flooded"),
-		against("links-drained", "on those links, with %d successors all activating one replica", 60, "carousel-drained"),
+		against("links-flooded", "on those links, "+flooded, floodedTarget, "carousel-flooded"),
+		against("links-drained", "on those links, "+drained, drainedTarget, "carousel-drained"),
 		{"latency-light", func(ctx context.Context) []Row { return b.latency(ctx, lightLoad) }},
 		{"latency-peak", func(ctx context.Context) []Row { return b.latency(ctx, paperPeak) }},
 	}
@@ -70,9 +73,13 @@ func (b *bench) latency(ctx context.Context, perSecond float64) []Row {
 	s.Rate, s.WarmUp = perSecond, b.Duration/2
 	m, err := b.measure(ctx, s, "carousel", b.Wide)
 	what := fmt.Sprintf(" latency at %d on emulated links of %d Mbps, offered %s", b.Wide, paperMbps, rate(perSecond))
+	return latencyRows(what, m.P50Ms, m.P99Ms, strained(m), err)
+}
+
+func latencyRows(what string, p50Ms, p99Ms float64, detail string, err error) []Row {
 	return []Row{
-		Row{What: "p50" + what, Unit: millis, Target: atMost(500)}.is(m.P50Ms, strained(m), err),
-		Row{What: "p99" + what, Unit: millis, Target: atMost(1500)}.is(m.P99Ms, strained(m), err),
+		Row{What: "p50" + what, Unit: millis, Target: atMost(500)}.is(p50Ms, detail, err),
+		Row{What: "p99" + what, Unit: millis, Target: atMost(1500)}.is(p99Ms, detail, err),
 	}
 }
 
