@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/carousel-log/carousel/internal/cluster"
 )
 
 // idleStream is how long a stream with nothing to do stays open.
@@ -58,8 +60,18 @@ func (w *watch) wait(since time.Time, patience time.Duration) {
 	w.doubt.Reset(w.patience() / 2)
 }
 
-// consult asks the replica that the client would move to. That one may lie as well,
-// so its word holds the client for a third of the timeout at most.
+// excuse is the wait that another replica's position justifies. That one may lie as
+// well, so its word holds the client for a third of the timeout at most.
+func (w *watch) excuse(other position) time.Duration {
+	most := w.options.Timeout / 3
+	if w.view.Load().ring.Protocol == cluster.ProtocolChain && other.Sequencer == uint32(w.peer.ID) {
+		return most // Any other member would only forward to this head.
+	}
+	slowness := max(other.Pace.GetCommitTime().AsDuration(), other.Waiting.AsDuration())
+	return commitsOfPatience * min(slowness, most/commitsOfPatience)
+}
+
+// consult asks the replica that the client would move to.
 func (w *watch) consult(ctx context.Context) {
 	others, _ := w.candidates(w.view.Load(), writing) // With none, there is nobody to ask.
 	others = slices.DeleteFunc(slices.Clone(others), func(p *peer) bool { return p.ID == w.peer.ID })
@@ -76,8 +88,7 @@ func (w *watch) consult(ctx context.Context) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
 	if w.excused = 0; answer.err == nil && w.fit(answer) == nil {
-		slowness := max(answer.Pace.GetCommitTime().AsDuration(), answer.Waiting.AsDuration())
-		w.excused = commitsOfPatience * min(slowness, w.options.Timeout/3/commitsOfPatience)
+		w.excused = w.excuse(answer)
 	} else {
 		w.unhelpful++
 	}

@@ -79,7 +79,7 @@ func addPaper(p *plot.Plot, all []series) {
 		}
 	}
 	if marked {
-		p.Legend.Add("the paper, on real machines", &plotter.Scatter{GlyphStyle: cross})
+		p.Legend.Add("the paper's fleet", &plotter.Scatter{GlyphStyle: cross})
 	}
 }
 
