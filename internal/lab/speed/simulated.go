@@ -12,7 +12,8 @@ import (
 // simulations reach the rates and sizes that one machine cannot run.
 func (b *bench) simulations() []benchmark {
 	return []benchmark{
-		simulatedShare(sim.Bandwidth{Replicas: b.Wide}, atLeast(90)),
+		// Longer than usual, since windows that are still opening add a few points.
+		simulatedShare(sim.Bandwidth{Replicas: b.Wide, Warmup: 20 * time.Second, Duration: 30 * time.Second}, atLeast(90)),
 		simulatedShare(sim.Bandwidth{Replicas: 251}, nil),
 		// Its usual times would take too long to simulate.
 		simulatedShare(sim.Bandwidth{Replicas: 496, Warmup: 11 * time.Second, Duration: 7 * time.Second}, nil),
