@@ -12,7 +12,7 @@ import (
 // simulations reach the rates and sizes that one machine cannot run.
 func (b *bench) simulations() []benchmark {
 	return []benchmark{
-		// Longer than usual, since windows that are still opening add a few points.
+		// Longer than usual, since a short run overstates the share.
 		simulatedShare(sim.Bandwidth{Replicas: b.Wide, Warmup: 20 * time.Second, Duration: 30 * time.Second}, atLeast(90)),
 		simulatedShare(sim.Bandwidth{Replicas: 251}, nil),
 		// Its usual times would take too long to simulate.
