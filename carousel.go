@@ -12,9 +12,9 @@ import (
 	"io"
 	"log/slog"
 
-	"github.com/carousel-log/carousel/internal/apply"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/node"
+	"github.com/carousel-log/carousel/internal/server/apply"
+	"github.com/carousel-log/carousel/internal/server/replica"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // A StateMachine is an application whose state follows from the log alone. R is
@@ -81,11 +81,11 @@ func Start[R any](dir string, machine StateMachine[R], options Options) (*Replic
 		return nil, err
 	}
 	logger := cmp.Or(options.Logger, slog.Default()).With("replica", settings.ID)
-	replica, err := apply.Start(node.Config{Replica: settings, Check: options.Check, Logger: logger, Version: "embedded"}, machine)
+	running, err := apply.Start(replica.Config{Replica: settings, Check: options.Check, Logger: logger, Version: "embedded"}, machine)
 	if err != nil {
 		return nil, err
 	}
-	return &Replica[R]{replica}, nil
+	return &Replica[R]{running}, nil
 }
 
 // Append adds an entry to the log, and returns what this replica's machine made

@@ -16,8 +16,8 @@ import (
 
 	"github.com/carousel-log/carousel"
 	"github.com/carousel-log/carousel/carouseltest"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 func must[T any](value T, err error) T {
@@ -89,7 +89,7 @@ func TestSnippetsAreCompiledCode(t *testing.T) {
 }
 
 func TestProgramsLinkNoneOfTheLab(t *testing.T) {
-	lab := regexp.MustCompile(`/internal/(lab|sim|mutate|disk/memdisk|wire/wiretest)(/|$)|etcd|cometbft|zookeeper|gonum|porcupine|^testing$`)
+	lab := regexp.MustCompile(`/(lab|sim|memdisk|wiretest)(/|$)|etcd|cometbft|zookeeper|gonum|porcupine|^testing$`)
 	linked := func(packages ...string) []string {
 		listing, err := exec.Command("go", append([]string{"list", "-deps"}, packages...)...).Output()
 		require.NoError(t, err)

@@ -12,13 +12,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/carousel-log/carousel"
-	"github.com/carousel-log/carousel/internal/access"
-	"github.com/carousel-log/carousel/internal/backup"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/disk"
-	"github.com/carousel-log/carousel/internal/merkle"
-	"github.com/carousel-log/carousel/internal/sign"
-	"github.com/carousel-log/carousel/internal/store"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/cli/backup"
+	"github.com/carousel-log/carousel/internal/settings/access"
+	"github.com/carousel-log/carousel/internal/settings/config"
+	"github.com/carousel-log/carousel/internal/storage/disk"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // released copies files that a release wrote. Those files must never change.

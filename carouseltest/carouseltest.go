@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/carousel-log/carousel"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // A Cluster has replicas with ids from 0. Its methods are safe for concurrent

@@ -10,8 +10,8 @@ import (
 	"errors"
 	"iter"
 
-	"github.com/carousel-log/carousel/internal/config"
 	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // A Client is a connection to a cluster. It is safe for concurrent use.

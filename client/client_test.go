@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/carousel-log/carousel/client"
-	"github.com/carousel-log/carousel/internal/api/apitest"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
 func TestEveryWayToAppendAndRead(t *testing.T) {

@@ -1,8 +1,8 @@
 package client
 
 import (
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/remote"
-	"github.com/carousel-log/carousel/internal/wire"
 )
 
 // The limits on what is appended.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
 )
 

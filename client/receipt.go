@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/receipt"
-	"github.com/carousel-log/carousel/internal/textfile"
+	"github.com/carousel-log/carousel/internal/base/textfile"
+	"github.com/carousel-log/carousel/internal/log/receipt"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // Receipt returns a small JSON document that proves the entry at an index to

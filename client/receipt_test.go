@@ -17,7 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/carousel-log/carousel/client"
-	"github.com/carousel-log/carousel/internal/api/apitest"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
 func vector(t testing.TB, name string) []byte {

@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 func TestManyClientsLeaveIdenticalLogs(t *testing.T) {

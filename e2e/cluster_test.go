@@ -17,9 +17,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // home is each test cluster's directory, named as a person might name it.

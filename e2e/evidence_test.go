@@ -9,12 +9,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/sign"
-	"github.com/carousel-log/carousel/internal/transport"
-	"github.com/carousel-log/carousel/internal/wire"
-	"github.com/carousel-log/carousel/internal/wire/wiretest"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/log/wire/wiretest"
+	"github.com/carousel-log/carousel/internal/server/transport"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // A liar takes a replica's place, and answers its successor with two batches of one name.

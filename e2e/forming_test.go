@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 var fingerprintLine = regexp.MustCompile(`Fingerprint: (\w+)`)

@@ -16,7 +16,7 @@ import (
 	"github.com/anishathalye/porcupine"
 
 	"github.com/carousel-log/carousel/client"
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 const (

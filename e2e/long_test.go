@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/sign"
+	"github.com/carousel-log/carousel/internal/base/sign"
 )
 
 // sequencerOf returns who orders a configuration of the first epoch.

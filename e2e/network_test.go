@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
 )
 
 // silence is how long a cut link lasts before it ends, as TCP would end it.

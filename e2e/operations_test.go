@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 func TestRollingRestartFailsNoRequest(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 func TestFullDiskStopsVotingAndRecovers(t *testing.T) {

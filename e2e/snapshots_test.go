@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/carousel-log/carousel/internal/config"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 func newTrimmingTestbed(t *testing.T, replicas int, flags ...string) *testbed {

@@ -3,22 +3,9 @@
 package main
 
 import (
-	"context"
-	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli"
 )
 
-func main() {
-	localcluster.ExitWithParent()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// The first signal asks the command to finish; a second one ends the process.
-	context.AfterFunc(ctx, stop)
-	if err := newRootCommand().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "carousel:", err)
-		os.Exit(1)
-	}
-}
+func main() { os.Exit(cli.Main()) }

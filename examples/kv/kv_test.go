@@ -19,9 +19,9 @@ import (
 
 	"github.com/carousel-log/carousel"
 	"github.com/carousel-log/carousel/carouseltest"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/localcluster"
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 const (

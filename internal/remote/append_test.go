@@ -12,11 +12,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/carousel-log/carousel/internal/api/apitest"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 func TestAppendPassesOverALiarAndNamesIt(t *testing.T) {

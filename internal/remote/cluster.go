@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/config"
-	"github.com/carousel-log/carousel/internal/sign"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // DefaultTimeout is how long a call goes on without progress.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // recheckAfter is how long a fresh read waits for accepted blocks to commit

@@ -11,11 +11,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/carousel-log/carousel/internal/api"
-	"github.com/carousel-log/carousel/internal/api/apitest"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
 // A witness is a client that tries replica 0 first, and notes whom it passes over.

@@ -7,11 +7,11 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/carousel-log/carousel/internal/access"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/codec"
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/settings/access"
 )
 
 // History returns the members of every epoch up to the present one.

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // What a pipeline holds until it is answered is bounded both ways. The requests

@@ -9,10 +9,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/carousel-log/carousel/internal/api"
-	"github.com/carousel-log/carousel/internal/api/apitest"
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
 var abcd = []string{"a", "b", "c", "d"}

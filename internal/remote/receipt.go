@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/carousel-log/carousel/internal/merkle"
-	"github.com/carousel-log/carousel/internal/receipt"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/receipt"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // Receipt returns a receipt that the cluster file of the given epoch, or of any later one, can check.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/codec"
+	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/rpc"
 )
 

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/codec"
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
-	"github.com/carousel-log/carousel/internal/wire"
 )
 
 // A Report is what the replicas say of themselves. Only its Evidence is proved,

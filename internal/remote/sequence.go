@@ -5,8 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // keyedRequestBytes is where a keyed sequence is cut into requests. It can never

@@ -10,10 +10,10 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/carousel-log/carousel/internal/codec"
-	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
-	"github.com/carousel-log/carousel/internal/wire"
 )
 
 // errFinished ends a session that has nothing more to do.

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/access"
 	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/settings/access"
 )
 
 // glance is how long a replica has to answer a question that needs no commit.

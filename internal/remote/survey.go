@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/access"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/settings/access"
 )
 
 // hedgeDelay is how long a survey waits before it asks more replicas.

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/codec"
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/merkle"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // trust is what certificates have proved so far.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // idleStream is how long a stream with nothing to do stays open.

@@ -6,10 +6,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/carousel-log/carousel/internal/api"
-	"github.com/carousel-log/carousel/internal/api/apitest"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api"
+	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
 // stalled is a cluster whose first replica holds a request, while the others say that commits take an hour.

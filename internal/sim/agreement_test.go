@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 func TestFrozenSequencersAreReplacedAndFollowOnceThawed(t *testing.T) {

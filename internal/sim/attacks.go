@@ -3,8 +3,8 @@ package sim
 import (
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // An Attack is how F neighbours try to slow the ring down. They go on voting.

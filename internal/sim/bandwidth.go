@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/placement"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/placement"
 )
 
 // A Bandwidth run loads a ring that is spread over the paper's regions. Only the

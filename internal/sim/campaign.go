@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/digest"
+	"github.com/carousel-log/carousel/internal/base/digest"
 )
 
 // GCPercent suits a campaign, whose heap is small and short-lived.

@@ -3,12 +3,12 @@ package sim
 import (
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/merkle"
-	"github.com/carousel-log/carousel/internal/sign"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // A checker sees all that correct replicas sign and commit. It works out

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // mark begins the entries that the simulated application refuses.
@@ -169,7 +169,7 @@ func (c *clients) conclude(made *call, result ledger.Result) {
 func (c *clients) mayRefuse(made *call) bool {
 	switch made.result.Verdict {
 	case ledger.Rejected, ledger.Changed:
-		return made.request.Kind == wire.Reconfigure || ledger.Check(refuseMarked).Request(made.request) != nil
+		return made.request.Kind == wire.MemberChange || ledger.Check(refuseMarked).Request(made.request) != nil
 	case ledger.TooOld:
 		return c.world.checker.landed > int(c.world.remembered)
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/disk"
+	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
 func TestAnAcknowledgedEntryOutlastsABlackout(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/store"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // A fault strikes a machine, and returns what ends it, if anything must.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // These seeds once broke a rule.

@@ -3,10 +3,10 @@ package sim
 import (
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // vote signs with the liar's key in any member's name.

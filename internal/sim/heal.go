@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // maxRemembered bounds the messages that a liar keeps to use again.

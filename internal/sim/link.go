@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 const (

@@ -6,12 +6,12 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/disk"
-	"github.com/carousel-log/carousel/internal/disk/memdisk"
-	"github.com/carousel-log/carousel/internal/replica"
-	"github.com/carousel-log/carousel/internal/sign"
-	"github.com/carousel-log/carousel/internal/store"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/protocol/ring"
+	"github.com/carousel-log/carousel/internal/storage/disk"
+	"github.com/carousel-log/carousel/internal/storage/disk/memdisk"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // A machine is a disk, a network card and at most one running replica.
@@ -99,7 +99,7 @@ func (m *machine) launch(p *process) {
 		w.note("%s starts at height %d", m.name, p.height())
 	}
 	w.checker.started(m)
-	p.replica = replica.New(replica.Config{
+	p.replica = ring.New(ring.Config{
 		Host: p, Signer: watchedSigner{m.signer, m}, Store: opened, Recovered: recovered,
 		Check: refuseMarked, Logger: options.Logger, MaxTimeout: w.maxTimeout,
 	})

@@ -3,8 +3,8 @@ package sim
 import (
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // An edit changes the next membership.

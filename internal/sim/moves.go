@@ -3,9 +3,9 @@ package sim
 import (
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/agreement"
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/agreement"
 )
 
 // play makes moves of this seed's own mix. Half of the time it follows the order of

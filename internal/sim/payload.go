@@ -9,9 +9,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/disk"
-	"github.com/carousel-log/carousel/internal/sign"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
 // sharedBytes is the size above which a write is likely to be a batch.

@@ -3,12 +3,12 @@ package sim
 import (
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/engine"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/snapshot"
-	"github.com/carousel-log/carousel/internal/store"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/protocol/snapshot"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 const (

@@ -3,8 +3,8 @@ package sim
 import (
 	"errors"
 
-	"github.com/carousel-log/carousel/internal/store"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // acknowledged checks that the log holds a request's entries at the index that its client was told.

@@ -4,14 +4,14 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/cluster"
-	"github.com/carousel-log/carousel/internal/codec"
-	"github.com/carousel-log/carousel/internal/digest"
-	"github.com/carousel-log/carousel/internal/disk/memdisk"
-	"github.com/carousel-log/carousel/internal/ledger"
-	"github.com/carousel-log/carousel/internal/snapshot"
-	"github.com/carousel-log/carousel/internal/store"
-	"github.com/carousel-log/carousel/internal/wire"
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/snapshot"
+	"github.com/carousel-log/carousel/internal/storage/disk/memdisk"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // pieceBytes is so small that every snapshot has several pieces.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/ledger"
+	"github.com/carousel-log/carousel/internal/log/ledger"
 )
 
 // A storm is a spell of load and faults on a real ring. Each has its own few

@@ -1,0 +1,100 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/carousel-log/carousel/internal/cli/entryio"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/settings/config"
+)
+
+// maxWarnings bounds the replicas that are named for failing. Liars are always named.
+const maxWarnings = 5
+
+// clientFlags are those of every command that talks to a cluster.
+type clientFlags struct {
+	config  string
+	timeout time.Duration
+	replica int
+	seeds   []string
+}
+
+func (f *clientFlags) add(command *cobra.Command) {
+	flags := command.Flags()
+	path := cmp.Or(os.Getenv("CAROUSEL_CONFIG"), filepath.Join("carousel-data", config.ClientFile))
+	flags.StringVar(&f.config, "config", path, "the client's settings; also CAROUSEL_CONFIG")
+	flags.DurationVar(&f.timeout, "timeout", remote.DefaultTimeout, "how long without progress before giving up")
+	flags.IntVar(&f.replica, "replica", 0, "talk to the replica with this `id` only")
+	flags.StringSliceVar(&f.seeds, "seed", nil, "also ask at this `host:port` who the members are now")
+}
+
+// open reads the settings. The cluster names, on standard error, the replicas that it passes over.
+func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
+	options, err := f.options(command)
+	if err != nil {
+		return nil, err
+	}
+	settings, err := config.LoadClient(f.config)
+	if err != nil {
+		return nil, err
+	}
+	return remote.New(settings, options), nil
+}
+
+func (f *clientFlags) options(command *cobra.Command) (remote.Options, error) {
+	options := remote.Options{Timeout: f.timeout, Seeds: f.seeds, Warn: warner(command)}
+	if command.Flags().Changed("replica") {
+		if f.replica < 0 || f.replica > math.MaxUint16 {
+			return options, fmt.Errorf("--replica: no replica has the id %d", f.replica)
+		}
+		options.Only = new(cluster.ID(f.replica))
+	}
+	if command.Flags().Changed("timeout") && f.timeout <= 0 {
+		return options, errors.New("--timeout must be above zero")
+	}
+	for _, seed := range f.seeds {
+		if _, _, err := net.SplitHostPort(seed); err != nil {
+			return options, fmt.Errorf("--seed: %w", err)
+		}
+	}
+	return options, nil
+}
+
+func warner(command *cobra.Command) func(cluster.ID, error) {
+	var failures atomic.Int64
+	return func(id cluster.ID, reason error) {
+		if errors.Is(reason, remote.ErrLie) || !errors.Is(reason, remote.ErrDenied) && failures.Add(1) <= maxWarnings {
+			warnf(command, "passing over replica %d: %v", id, reason)
+		}
+	}
+}
+
+func warnf(command *cobra.Command, format string, arguments ...any) {
+	fmt.Fprintf(command.ErrOrStderr(), "carousel: warning: "+format+"\n", arguments...)
+}
+
+func addFormatFlag(command *cobra.Command, format *entryio.Format) {
+	*format = entryio.Lines
+	command.Flags().Var(format, "format", `an entry is a line, a line like {"index": 7, "data": "<base64>"}, or all the bytes`)
+	choices := []string{string(entryio.Lines), string(entryio.JSONL), string(entryio.Raw)}
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+}
+
+// openInput opens the one file named, or standard input if there is none or it is "-".
+func openInput(arguments []string) (*os.File, error) {
+	if len(arguments) == 0 || arguments[0] == "-" {
+		return os.Stdin, nil
+	}
+	return os.Open(arguments[0])
+}

@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+)
+
+// tolerance says in words what a set of members can survive.
+func tolerance(membership *cluster.Membership) string {
+	ring := cluster.NewRing(digest.Digest{}, *membership, nil)
+	voters := english.Plural(ring.Size(), "voting replica", "")
+	switch {
+	case ring.Protocol == cluster.ProtocolChain:
+		return "A chain of " + voters + ": none may lie, and a dead one stops the chain until it is removed"
+	case ring.Faulty() == 0:
+		return voters + ", F = 0: no fault is tolerated with fewer than 6"
+	}
+	return fmt.Sprintf("%s, F = %d: any %[2]d may crash or lie", voters, ring.Faulty())
+}
+
+func listMembers(out io.Writer, membership *cluster.Membership) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "ID\tROLE\tPEER ADDRESS\tCLIENT ADDRESS\tKEY")
+	for _, m := range membership.Members {
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Role, m.PeerAddress, m.ClientAddress, m.Key)
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "\nEpoch %d. ", membership.Epoch)
+	describeCluster(out, membership)
+	return nil
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_./:=@+-]+$`)
+
+// shellWord quotes a path, so that a printed command can be pasted.
+func shellWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

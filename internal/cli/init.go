@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
+)
+
+const defaultClusterDir = "carousel-data"
+
+// A layout is what init and dev are told of a new cluster.
+type layout struct {
+	dir, protocol, host string
+	replicas, port      int
+}
+
+func (l *layout) addFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&l.dir, "dir", defaultClusterDir, "the cluster's directory")
+	flags.IntVar(&l.replicas, "replicas", 6, "how many replicas, from 1 to 500; 5F+1 of them tolerate F faults")
+	flags.IntVar(&l.port, "port", localcluster.DefaultPort, "the first port; each replica takes four")
+	flags.StringVar(&l.protocol, "protocol", "ring", "ring, or chain for replicas that never lie")
+}
+
+func (l *layout) create() (cluster.History, error) {
+	protocol, err := config.ParseProtocol(l.protocol)
+	if err != nil {
+		return nil, err
+	}
+	if l.port == 0 || l.dir == "" {
+		return nil, errors.New("--port cannot be 0, nor --dir empty")
+	}
+	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol}
+	if l.host != "" {
+		if options.Addresses, err = localcluster.Named(l.host, l.port, l.replicas); err != nil {
+			return nil, err
+		}
+	}
+	return localcluster.Create(l.dir, options)
+}
+
+func newInitCommand() *cobra.Command {
+	var l layout
+	var ifMissing bool
+	command := &cobra.Command{
+		Use:   "init",
+		Short: "Write the files of a new cluster",
+		Long: `Write the files of a new cluster: cluster.toml (public), client.toml (credentials),
+ca.pem (for curl) and a directory for each replica. Nothing is overwritten.
+
+All the keys are made here. Operators who share no secret use keygen and assemble.`,
+		Example: `  carousel init --replicas 6 --dir demo
+  carousel init --replicas 11 --dir staging --host 'log-{id}.example.org'`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			if ifMissing && localcluster.Exists(l.dir) {
+				return nil
+			}
+			history, err := l.create()
+			if err != nil {
+				return err
+			}
+			describeCluster(command.OutOrStdout(), history.Latest())
+			fmt.Fprintf(command.ErrOrStderr(), "\nStart each replica, then wait for the cluster:\n  carousel serve --dir %s\n  carousel status --wait 30s%s\n",
+				shellWord(localcluster.ReplicaDir(l.dir, 0)), l.configFlag())
+			return nil
+		},
+	}
+	l.addFlags(command.Flags())
+	command.Flags().StringVar(&l.host, "host", "", "give each replica its own host, with {id} for its id, in place of 127.0.0.1")
+	command.Flags().BoolVar(&ifMissing, "if-missing", false, "succeed and change nothing if the directory holds a cluster")
+	return command
+}
+
+// configFlag is what a client command needs to find the cluster.
+func (l *layout) configFlag() string {
+	if filepath.Clean(l.dir) == defaultClusterDir {
+		return ""
+	}
+	return " --config " + shellWord(filepath.Join(l.dir, config.ClientFile))
+}
+
+func describeCluster(out io.Writer, membership *cluster.Membership) {
+	fmt.Fprintf(out, "%s.\nFingerprint: %s\n", tolerance(membership), membership.Digest())
+}

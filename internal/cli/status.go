@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/carousel-log/carousel/internal/remote"
+)
+
+const (
+	// statusPause, times the number of members, lies between two rounds of questions.
+	statusPause = 5 * time.Millisecond
+	// stragglerGrace is how long a wait that has found a quorum goes on for the rest.
+	stragglerGrace = 1500 * time.Millisecond
+)
+
+type statusFlags struct {
+	clientFlags
+	json bool
+	wait time.Duration
+}
+
+func newStatusCommand() *cobra.Command {
+	var f statusFlags
+	command := &cobra.Command{
+		Use:   "status",
+		Short: "Show every replica's state, and fail unless the cluster can commit",
+		Example: `  carousel status
+  carousel status --wait 30s --json`,
+		Args: cobra.NoArgs,
+		RunE: f.run,
+	}
+	f.add(command)
+	command.Flags().BoolVar(&f.json, "json", false, "print JSON")
+	command.Flags().DurationVar(&f.wait, "wait", 0, "wait this long for the cluster to be able to commit")
+	return command
+}
+
+func (f *statusFlags) run(command *cobra.Command, _ []string) error {
+	c, err := f.open(command)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	report := awaitQuorum(command.Context(), c, f.wait)
+	if view := newStatusView(report); f.json {
+		err = printJSON(command.OutOrStdout(), view)
+	} else if len(report.Replicas) > 0 {
+		err = view.print(command.OutOrStdout())
+	}
+	return errors.Join(err, report.Trouble)
+}
+
+// awaitQuorum gives replicas that start together a moment more, so that it seldom reports some of them down.
+func awaitQuorum(ctx context.Context, c *remote.Cluster, wait time.Duration) *remote.Report {
+	deadline := time.Now().Add(wait)
+	report := c.Status(ctx)
+	for waited := false; time.Now().Before(deadline) && ctx.Err() == nil; report = c.Status(ctx) {
+		if _, quorum := errors.AsType[*remote.NoQuorumError](report.Trouble); quorum || len(report.Replicas) == 1 && report.Replicas[0].Err != nil {
+			waited = true
+		} else if report.Trouble != nil || !waited || allUp(report) {
+			break
+		} else if soon := time.Now().Add(stragglerGrace); soon.Before(deadline) {
+			deadline = soon
+		}
+		time.Sleep(min(statusPause*time.Duration(len(report.Replicas)+4), time.Until(deadline)))
+	}
+	return report
+}
+
+func allUp(report *remote.Report) bool {
+	for _, replica := range report.Replicas {
+		if replica.Err != nil {
+			return false
+		}
+	}
+	return true
+}
+
+func printJSON[T any](out io.Writer, value T) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

@@ -1,0 +1,114 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/remote"
+)
+
+// A statusView is what status prints. Its JSON is promised to scripts.
+type statusView struct {
+	Cluster       string        `json:"cluster"`
+	Protocol      string        `json:"protocol"`
+	Epoch         uint64        `json:"epoch"`
+	Configuration uint64        `json:"configuration"`
+	Sequencer     cluster.ID    `json:"sequencer"`
+	Length        uint64        `json:"length"`
+	Faulty        int           `json:"faults_tolerated"`
+	CanCommit     bool          `json:"can_commit"`
+	Trouble       string        `json:"trouble,omitempty"`
+	Evidence      []cluster.ID  `json:"evidence_against"`
+	Replicas      []replicaView `json:"replicas"`  // the voters
+	Followers     []replicaView `json:"followers"` // those that join or observe
+}
+
+type replicaView struct {
+	ID           cluster.ID `json:"id"`
+	Role         string     `json:"role"`
+	Address      string     `json:"address"`
+	Up           bool       `json:"up"`
+	Length       uint64     `json:"length"`
+	FirstIndex   uint64     `json:"first_index"`
+	FallbackFrom *uint32    `json:"fallback_from,omitempty"`
+	Version      string     `json:"version,omitempty"`
+	Notes        []string   `json:"notes"`
+}
+
+func newStatusView(report *remote.Report) *statusView {
+	ring := report.Ring
+	view := &statusView{
+		Cluster: ring.Cluster.String(), Protocol: ring.Protocol.String(), Epoch: ring.Epoch, Configuration: report.Configuration,
+		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
+		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
+	}
+	if report.Trouble != nil {
+		view.Trouble = report.Trouble.Error()
+	}
+	for _, evidence := range report.Evidence {
+		view.Evidence = append(view.Evidence, evidence.Member)
+	}
+	for _, status := range report.Replicas {
+		if status.Member.Role == cluster.Voter {
+			view.Replicas = append(view.Replicas, newReplicaView(status))
+		} else {
+			view.Followers = append(view.Followers, newReplicaView(status))
+		}
+	}
+	return view
+}
+
+func newReplicaView(s remote.ReplicaStatus) replicaView {
+	view := replicaView{
+		ID: s.ID, Role: s.Member.Role.String(), Address: s.ClientAddress, Up: s.Err == nil, Length: s.GetLength(),
+		FirstIndex: s.GetFirstIndex(), Version: remote.Printable(s.GetVersion()), Notes: s.Notes(),
+	}
+	if s.GetFallback() {
+		view.FallbackFrom = &s.Source
+	}
+	return view
+}
+
+func (v *statusView) print(out io.Writer) error {
+	fmt.Fprintf(out, "Cluster %s (%s), epoch %d, configuration %d: %s.\n\n", v.Cluster[:8], v.Protocol, v.Epoch, v.Configuration, v.verdict())
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "ID\tROLE\tADDRESS\tSTATE\tENTRIES\tNOTES")
+	for _, replica := range slices.Concat(v.Replicas, v.Followers) {
+		fmt.Fprintln(table, strings.Join(v.row(replica), "\t"))
+	}
+	err := table.Flush()
+	for line := range strings.Lines(text.String()) {
+		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
+	}
+	for _, id := range v.Evidence {
+		fmt.Fprintf(out, "\nReplica %d is proved to have signed conflicting messages; see carousel evidence --help.\n", id)
+	}
+	return err
+}
+
+func (v *statusView) verdict() string {
+	switch {
+	case !v.CanCommit:
+		return "not ready"
+	case v.Faulty == 0:
+		return "can commit, and tolerates no fault"
+	}
+	return fmt.Sprintf("can commit, and tolerates %d faulty in all", v.Faulty)
+}
+
+func (v *statusView) row(replica replicaView) []string {
+	role, state, length := replica.Role, "down", "-"
+	if replica.ID == v.Sequencer {
+		role = map[string]string{"ring": "sequencer", "chain": "head"}[v.Protocol]
+	}
+	if replica.Up {
+		state, length = "up", strconv.FormatUint(replica.Length, 10)
+	}
+	return []string{strconv.Itoa(int(replica.ID)), role, replica.Address, state, length, strings.Join(replica.Notes, "; ")}
+}

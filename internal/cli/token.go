@@ -1,0 +1,134 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/carousel-log/carousel/internal/settings/access"
+	"github.com/carousel-log/carousel/internal/settings/config"
+)
+
+func newTokenCommand() *cobra.Command {
+	var dir string
+	command := &cobra.Command{
+		Use:   "token",
+		Short: "Issue, list and revoke the tokens of clients",
+		Long: `Issue, list and revoke the tokens of clients. A running replica heeds a change at its next
+call. --dir is one replica's directory, or a cluster's, which stands for every replica in it.`,
+		Example: `  carousel token issue auditor --read-only
+  carousel token list --dir /var/lib/carousel
+  carousel token revoke auditor`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
+	}
+	command.PersistentFlags().StringVar(&dir, "dir", "carousel-data", "a replica's directory, or a cluster's")
+	command.AddCommand(newIssueCommand(&dir), &cobra.Command{
+		Use: "revoke NAME", Short: "Revoke a token, and end its streams", Example: "  carousel token revoke auditor", Args: cobra.ExactArgs(1),
+		RunE: func(_ *cobra.Command, arguments []string) error { return revokeToken(dir, arguments[0]) },
+	}, &cobra.Command{
+		Use: "list", Short: "List the names and rights of tokens", Example: "  carousel token list", Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return listTokens(command, dir) },
+	})
+	return command
+}
+
+func newIssueCommand(dir *string) *cobra.Command {
+	var readOnly bool
+	command := &cobra.Command{
+		Use:     "issue NAME",
+		Short:   "Print a new token; replicas keep only its digest",
+		Example: "  carousel token issue billing\n  carousel token issue auditor --read-only",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, arguments []string) error {
+			right := access.Append
+			if readOnly {
+				right = access.Read
+			}
+			token, err := issueToken(*dir, arguments[0], right)
+			if err == nil {
+				_, err = fmt.Fprintln(command.OutOrStdout(), token)
+			}
+			return err
+		},
+	}
+	command.Flags().BoolVar(&readOnly, "read-only", false, "the token may read, and not append")
+	return command
+}
+
+// tokenFiles are those under a directory, with what they grant.
+type tokenFiles struct {
+	paths  []string
+	grants []access.Grant // a grant comes once for each file that has it
+}
+
+func loadTokenFiles(dir string) (files tokenFiles, err error) {
+	children, err := os.ReadDir(dir)
+	replicas := []string{dir}
+	for _, child := range children {
+		if strings.HasPrefix(child.Name(), "replica-") {
+			replicas = append(replicas, filepath.Join(dir, child.Name()))
+		}
+	}
+	for _, replica := range replicas {
+		if _, missing := os.Stat(filepath.Join(replica, config.ReplicaFile)); missing == nil && err == nil {
+			err = files.add(filepath.Join(replica, config.TokensFile))
+		}
+	}
+	if err == nil && len(files.paths) == 0 {
+		err = fmt.Errorf("%s is neither a replica's directory nor a cluster's", dir)
+	}
+	return files, err
+}
+
+func (f *tokenFiles) add(path string) error {
+	grants, err := access.List(path)
+	f.paths, f.grants = append(f.paths, path), append(f.grants, grants...)
+	return err
+}
+
+func issueToken(dir, name string, right access.Right) (string, error) {
+	files, err := loadTokenFiles(dir)
+	if err == nil && slices.ContainsFunc(files.grants, access.Named(name)) {
+		err = fmt.Errorf("there is a token named %q already; revoke it, or choose another name", name)
+	}
+	token, grant := access.NewToken(name, right)
+	for i := 0; i < len(files.paths) && err == nil; i++ {
+		err = access.Add(files.paths[i], grant)
+	}
+	return token, err
+}
+
+func revokeToken(dir, name string) error {
+	files, err := loadTokenFiles(dir)
+	if err == nil && !slices.ContainsFunc(files.grants, access.Named(name)) {
+		err = fmt.Errorf("no token is named %q; see carousel token list", name)
+	}
+	for i := 0; i < len(files.paths) && err == nil; i++ {
+		err = access.Revoke(files.paths[i], name)
+	}
+	return err
+}
+
+func listTokens(command *cobra.Command, dir string) error {
+	files, err := loadTokenFiles(dir)
+	if err != nil {
+		return err
+	}
+	holders := map[access.Grant]int{}
+	distinct := slices.DeleteFunc(files.grants, func(grant access.Grant) bool {
+		holders[grant]++
+		return holders[grant] > 1
+	})
+	table := tabwriter.NewWriter(command.OutOrStdout(), 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "NAME\tRIGHT\tREPLICAS")
+	for _, grant := range distinct {
+		fmt.Fprintf(table, "%s\t%s\t%d of %d\n", grant.Name, grant.Right, holders[grant], len(files.paths))
+	}
+	return table.Flush()
+}

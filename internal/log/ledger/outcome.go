@@ -1,0 +1,188 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// ErrInvalid is wrapped when no correct sequencer could have made a block.
+var ErrInvalid = errors.New("invalid block")
+
+// A Verdict is what became of one copy of a request.
+type Verdict uint8
+
+// The verdicts.
+const (
+	Applied   Verdict = iota // its entries begin at First
+	Duplicate                // an earlier copy's entries begin at First
+	TooOld                   // the retry table cannot tell whether it is a retry
+	TooNew                   // its Since lies beyond the log
+	Orphan                   // the request before it has not committed
+	Rejected                 // the application's check refused it, or it is no valid change
+	Changed                  // it ends the epoch
+)
+
+// A Result is a verdict, with an index if the request is in the log.
+type Result struct {
+	Verdict Verdict
+	First   uint64
+}
+
+// An Outcome is a block and what it does to the log. Its exported fields never change.
+type Outcome struct {
+	Block    wire.Block
+	ID       wire.BlockID
+	Batches  []*Summary          // in the log's order
+	Results  [][]Result          // for each batch, for each request
+	Upper    []digest.Digest     // the stored nodes above the leaves that it completes; see merkle.Frontier.Append
+	Lanes    []wire.Tip          // every lane's tip, in ring order
+	Frontier merkle.Frontier     // of the tree
+	Next     *cluster.Membership // if it ends its epoch
+
+	parent *Outcome // nil once it has committed
+	table  table    // the requests that it adds
+}
+
+// Extend makes the block that orders batches after parent, which is the head or
+// descends from it. Batches come lane by lane in ring order, and fit the limits.
+func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
+	o := &Outcome{
+		Batches: batches, Lanes: slices.Clone(parent.Lanes), Frontier: parent.Frontier.Clone(),
+		parent: parent, table: newTable(parent.table.end()),
+	}
+	oldest := l.oldest(o.table.start)
+	horizon := l.horizon(parent, oldest)
+	for i, batch := range batches {
+		results := make([]Result, len(batch.Requests))
+		for j := range results {
+			results[j] = l.order(o, &batch.Requests[j], oldest, horizon)
+		}
+		o.Results = append(o.Results, results)
+		if i+1 == len(batches) || batches[i+1].Origin != batch.Origin {
+			position, _ := l.ring.Position(batch.Origin)
+			o.Lanes[position], o.Block.Tips = batch.Tip(), append(o.Block.Tips, batch.Tip())
+		}
+	}
+	o.Block.Header = wire.Header{
+		Epoch: l.ring.Epoch, Height: parent.ID.Height + 1, Parent: parent.ID.Digest,
+		Lanes: wire.LanesDigest(o.Block.Tips), Length: o.Frontier.Length, Root: o.Frontier.Root(),
+	}
+	if o.Next != nil {
+		o.Block.Next = o.Next.Digest()
+	}
+	o.ID = o.Block.ID()
+	return o
+}
+
+// order decides on one request. A forgotten request began below the horizon,
+// and its Since was at most that index, so no retry of it passes.
+func (l *Ledger) order(o *Outcome, request *Request, oldest, horizon uint64) Result {
+	if request.next != nil && o.Next == nil {
+		o.Next = request.next
+		return Result{Verdict: Changed}
+	}
+	if first, found := l.find(o, request.Digest, oldest); found {
+		return Result{Duplicate, first}
+	}
+	first := o.Frontier.Length
+	switch {
+	case request.Leaves == nil:
+		return Result{Verdict: Rejected}
+	case request.Since < horizon:
+		return Result{Verdict: TooOld}
+	case request.Since > first:
+		return Result{Verdict: TooNew}
+	}
+	if !request.After.IsZero() {
+		if _, found := l.find(o, request.After, oldest); !found {
+			return Result{Verdict: Orphan}
+		}
+	}
+	o.table.add(row{keyOf(request.Digest), first})
+	o.Upper = o.Frontier.Append(request.Leaves, o.Upper)
+	return Result{Applied, first}
+}
+
+func (l *Ledger) find(o *Outcome, request digest.Digest, oldest uint64) (first uint64, found bool) {
+	k := keyOf(request)
+	for ; o != nil; o = o.parent {
+		if first, found = o.table.find(k, oldest); found {
+			return first, true
+		}
+	}
+	return l.table.find(k, oldest)
+}
+
+// horizon returns the first index of the request whose serial is oldest.
+func (l *Ledger) horizon(o *Outcome, oldest uint64) uint64 {
+	if oldest == 0 {
+		return 0
+	}
+	for ; o != nil; o = o.parent {
+		if oldest >= o.table.start {
+			return o.table.rows[oldest-o.table.start].first
+		}
+	}
+	return l.table.rows[oldest-l.table.start].first
+}
+
+// A MissingError says that a block orders a batch which is not at hand.
+type MissingError struct{ Batch wire.Tip }
+
+func (e *MissingError) Error() string {
+	return fmt.Sprintf("batch %d of member %d is missing", e.Batch.Timestamp, e.Batch.Origin)
+}
+
+// Apply works out another's block after parent. The error is a *MissingError if
+// held returns nil for a batch, or else wraps ErrInvalid.
+func (l *Ledger) Apply(parent *Outcome, block *wire.Block, held func(digest.Digest) *Summary) (*Outcome, error) {
+	if block.Parent != parent.ID.Digest || parent.Next != nil || len(block.Tips) == 0 {
+		return nil, fmt.Errorf("%w: it is empty, or cannot follow block %v", ErrInvalid, parent.ID)
+	}
+	var batches []*Summary
+	room, last := wire.MaxBlockWeight, -1
+	for _, tip := range block.Tips {
+		position, seated := l.ring.Position(tip.Origin)
+		if !seated || position <= last {
+			return nil, fmt.Errorf("%w: its lanes are not in ring order", ErrInvalid)
+		}
+		lane, err := descend(tip, parent.Lanes[position], held, &room)
+		if err != nil {
+			return nil, err
+		}
+		batches, last = append(batches, lane...), position
+	}
+	outcome := l.Extend(parent, batches)
+	if outcome.Block.Header != block.Header {
+		return nil, fmt.Errorf("%w: its batches give another header", ErrInvalid)
+	}
+	return outcome, nil
+}
+
+// descend follows digests from tip down to base, and returns the batches between.
+func descend(tip, base wire.Tip, held func(digest.Digest) *Summary, room *int) ([]*Summary, error) {
+	if tip.Timestamp <= base.Timestamp || tip.Timestamp-base.Timestamp > wire.MaxLaneBatches {
+		return nil, fmt.Errorf("%w: lane %d moves from %d to %d", ErrInvalid, tip.Origin, base.Timestamp, tip.Timestamp)
+	}
+	lane := make([]*Summary, tip.Timestamp-base.Timestamp)
+	for i := range slices.Backward(lane) {
+		batch := held(tip.Digest)
+		if batch == nil {
+			return nil, &MissingError{tip}
+		}
+		if *room -= batch.Weight; *room < 0 || batch.Tip() != tip {
+			return nil, fmt.Errorf("%w: it is too heavy, or misnames a batch", ErrInvalid)
+		}
+		lane[i], tip = batch, wire.Tip{Origin: tip.Origin, Timestamp: tip.Timestamp - 1, Digest: batch.Previous}
+	}
+	if tip != base {
+		return nil, fmt.Errorf("%w: lane %d forks", ErrInvalid, tip.Origin)
+	}
+	return lane, nil
+}

@@ -1,0 +1,45 @@
+package wire
+
+import (
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+)
+
+// A Promise is all that a replica must remember across a crash so that it never
+// contradicts what it signed. It is synced before any such message leaves.
+type Promise struct {
+	Epoch   uint64
+	Current uint64  // the configuration entered; no vote is cast in a lower one
+	Adopted uint64  // the configuration whose base the chain extends; at most Current
+	Voted   BlockID // the last vote in configuration Adopted
+	Chain   Chain
+	Lane    Tip // the replica's own last batch
+	// Bypassed are the voters that a chain leaves out until the epoch ends.
+	Bypassed []cluster.ID
+}
+
+// Encode writes p.
+func (p *Promise) Encode(w *codec.Writer) {
+	w.U64(p.Epoch)
+	w.U64(p.Current)
+	w.U64(p.Adopted)
+	p.Voted.Encode(w)
+	p.Chain.Encode(w)
+	p.Lane.Encode(w)
+	w.Count(len(p.Bypassed))
+	for _, id := range p.Bypassed {
+		w.U16(uint16(id))
+	}
+}
+
+// Decode reads p.
+func (p *Promise) Decode(r *codec.Reader) {
+	p.Epoch, p.Current, p.Adopted = r.U64(), r.U64(), r.U64()
+	p.Voted.Decode(r)
+	p.Chain.Decode(r)
+	p.Lane.Decode(r)
+	p.Bypassed = nil
+	for range r.Count(cluster.MaxMembers) {
+		p.Bypassed = append(p.Bypassed, cluster.ID(r.U16()))
+	}
+}

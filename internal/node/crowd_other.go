@@ -1,7 +1,0 @@
-//go:build !linux
-
-package node
-
-import "time"
-
-func yieldCores(time.Duration) {}

@@ -1,0 +1,186 @@
+// Package chain is ChainR: chain replication among members that may stop and do
+// not lie. The head packs requests into batches, each member relays them at once
+// and syncs them meanwhile, and the tail commits what all have vouched for.
+//
+// Each batch is one block, which every member works out for itself, so a height
+// names a batch and members agree on nothing but the sequence of batches.
+package chain
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/storage/store"
+)
+
+const (
+	// longestSleep only bounds the time that Step returns: nothing times out in a chain.
+	longestSleep = time.Minute
+	// retryInterval spaces the attempts at what no link guarantees.
+	retryInterval = time.Second
+)
+
+// Config is what a member runs on.
+type Config struct {
+	Host      engine.Host
+	Signer    sign.Signer
+	Store     *store.Store
+	Recovered *store.Recovered
+	Check     ledger.Check
+	Logger    *slog.Logger
+}
+
+// A Member is an engine.Engine.
+type Member struct {
+	host   engine.Host
+	signer sign.Signer
+	store  *store.Store
+	ledger *ledger.Ledger
+	check  ledger.Check
+	log    *slog.Logger
+
+	route    *route
+	sequence sequence
+	source   source
+	origin   origin
+	peers    []*peer // that have a link, by ID, so that sending has a fixed order
+	standing standing
+
+	settled *route // the last route that was synced
+	syncing *route // what the sync under way covers; nil if there is none
+
+	repairAt    time.Duration
+	repairTurn  int
+	now, wakeAt time.Duration
+	err         error
+}
+
+var _ engine.Engine = (*Member)(nil)
+
+// New returns a member that carries on from what its store recovered.
+func New(config Config) *Member {
+	m := &Member{
+		host: config.Host, signer: config.Signer, store: config.Store, check: config.Check, log: config.Logger,
+		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(),
+	}
+	if m.log == nil {
+		m.log = slog.New(slog.DiscardHandler)
+	}
+	m.recover(config.Recovered)
+	return m
+}
+
+// Step does all that is due.
+func (m *Member) Step() (next time.Duration, err error) {
+	m.now = m.host.Now()
+	m.wakeAt = m.now + longestSleep
+	for _, phase := range phases {
+		if m.err != nil {
+			break
+		}
+		phase(m)
+	}
+	return m.wakeAt, m.err
+}
+
+// phases are ordered so that one pass does all that one event allows.
+var phases = [...]func(*Member){
+	(*Member).vouch,
+	(*Member).certify,
+	(*Member).commit,
+	(*Member).askForSeat,
+	(*Member).subscribe,
+	(*Member).seal,
+	(*Member).forward,
+	(*Member).serveFeeds,
+	(*Member).repair,
+	(*Member).sync,
+}
+
+// due reports whether a time has come, and if not, has Step run again then.
+func (m *Member) due(at time.Duration) bool {
+	if m.now < at {
+		m.wakeAt = min(m.wakeAt, at)
+	}
+	return m.now >= at
+}
+
+// failed stops the member for good if err is set.
+func (m *Member) failed(err error) bool {
+	if m.err == nil {
+		m.err = err
+	}
+	return m.err != nil
+}
+
+// Wants is true: members send only batches that were asked for.
+func (m *Member) Wants(cluster.ID, *wire.Batch) bool { return true }
+
+// HandOver does nothing: only a change of the members moves the head.
+func (m *Member) HandOver() {}
+
+// Receive takes a message from a peer.
+func (m *Member) Receive(from cluster.ID, message wire.Message) {
+	p := m.peer(from)
+	if m.now = m.host.Now(); p == nil || m.err != nil {
+		return
+	}
+	switch message := message.(type) {
+	case *wire.Batch:
+		m.receiveBatch(p, message)
+	case *wire.Extension:
+		m.receiveNote(p, message)
+	case *wire.Change:
+		m.receiveChange(message)
+	case *wire.Fetch:
+		m.servePieces(p, message.Pieces)
+	case *wire.FetchHistory:
+		m.serveHistory(p, message.Above)
+	case *wire.History:
+		m.repairBlocks(message.Blocks)
+	}
+}
+
+func (m *Member) receiveNote(p *peer, extension *wire.Extension) {
+	decoded, err := unwrap(extension)
+	if err != nil {
+		m.log.Warn("dropped a message", "member", p.id, "cause", err)
+		return
+	}
+	switch n := decoded.(type) {
+	case *view:
+		m.receiveView(p, n)
+	case *subscription:
+		m.receiveSubscription(p, n)
+	case *alignment:
+		m.receiveAlignment(p, n)
+	case *voucher:
+		m.receiveVoucher(p, n)
+	case *commitment:
+		m.receiveCertificate(p, &n.Certificate)
+	}
+}
+
+// Status describes the member.
+func (m *Member) Status() engine.Status {
+	r, head := m.route, m.ledger.Head()
+	s := engine.Status{
+		Ring: r.ring, Configuration: uint64(len(r.bypassed)), Sequencer: r.head(), Adopted: true,
+		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: m.outcome(m.sequence.synced).Block.Length,
+		Voting: r.onRoute() && m.err == nil, Recovering: r.seated && !r.onRoute() || m.standing.amnesia,
+		CatchingUp: m.source.target > m.height()+maxPending || m.laterPeer() != nil, Oldest: m.source.oldest,
+		Source: r.self.ID, Missing: m.missing(), CommitTime: m.origin.commitTime, Ending: m.ending(),
+	}
+	if m.source.peer != nil {
+		s.Source = m.source.peer.id
+	}
+	if len(m.sequence.pending) > 0 {
+		s.Waiting = m.host.Now() - m.sequence.pending[0].arrived
+	}
+	return s
+}

@@ -1,0 +1,185 @@
+package chain
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/store"
+)
+
+// A feed is what one subscriber has been sent. The successor gets every batch and
+// voucher, the head only certificates, and anyone else what has committed.
+type feed struct {
+	*subscription
+	aligned bool
+	retryAt time.Duration // after the store failed to serve it
+	// These are heights.
+	sent, certified, vouched uint64
+
+	history *wire.History // the last that was read for it
+}
+
+func (m *Member) receiveSubscription(p *peer, s *subscription) {
+	if p.feed = nil; s.serial != 0 {
+		p.feed = &feed{subscription: s}
+	}
+}
+
+func (m *Member) serveFeeds() {
+	for _, p := range m.peers {
+		if f := p.feed; f != nil && m.due(f.retryAt) && (f.aligned || m.align(p)) {
+			m.serve(p)
+		}
+	}
+}
+
+// align tells a subscriber which of its batches this member holds too. It may
+// drop the rest: whatever has committed, all who are before it on the route hold.
+func (m *Member) align(p *peer) bool {
+	f := p.feed
+	if f.view.epoch >= m.route.epoch && !f.view.equal(&m.route.view) {
+		return false // one of the two is about to take another route
+	}
+	common, known := m.common(p)
+	if known {
+		m.send(p, &alignment{serial: f.serial, common: common, committed: m.height()})
+		f.aligned, f.sent, f.certified, f.pending = true, common, f.committed, nil
+	}
+	return known
+}
+
+// common returns the height up to which a subscriber holds this member's batches.
+func (m *Member) common(p *peer) (height uint64, known bool) {
+	f := p.feed
+	for height = f.committed; height < m.top(); height++ {
+		var next digest.Digest
+		switch {
+		case height >= m.height():
+			next = m.at(height + 1).Digest
+		case m.readHistory(p, height):
+			next = f.piece(height + 1).Digest
+		default:
+			return 0, false
+		}
+		if place := height - f.committed; place == uint64(len(f.pending)) || f.pending[place] != next {
+			break
+		}
+	}
+	return height, true
+}
+
+func (m *Member) feedsHead(p *peer) bool {
+	return p.id == m.route.head() && p.feed.view.equal(&m.route.view)
+}
+
+func (m *Member) feedsSuccessor(p *peer) bool {
+	return m.route.isSuccessor(p.id) && p.feed.view.equal(&m.route.view)
+}
+
+// serve sends each certificate and then its batches, and to the successor those above them.
+func (m *Member) serve(p *peer) {
+	f := p.feed
+	if m.feedsHead(p) {
+		f.sent = max(f.sent, m.height())
+	}
+	for m.sendBatches(p, min(f.certified, m.height())) && f.certified < m.height() {
+		if !m.host.Room(p.id) || !m.readHistory(p, f.certified) {
+			return
+		}
+		m.send(p, &commitment{*f.history.Certificate})
+		f.certified = f.history.Certificate.Header.Height
+	}
+	if f.sent < m.height() || !m.feedsSuccessor(p) {
+		return
+	}
+	limit := m.top()
+	if m.route.isHead() {
+		limit = m.sequence.vouched // or after a crash it could make another batch for that place
+	}
+	m.sendBatches(p, limit)
+	if vouched := m.sequence.vouched; vouched > max(f.vouched, m.height()) {
+		m.send(p, &voucher{vouched, m.at(vouched).Digest})
+		f.vouched = vouched
+	}
+}
+
+// passOn sends a new certificate to those who have the one before it, and all its batches.
+func (m *Member) passOn(from uint64, certificate *wire.Certificate) {
+	for _, p := range m.peers {
+		if f := p.feed; f != nil && f.aligned && f.certified == from && (f.sent >= certificate.Header.Height || m.feedsHead(p)) {
+			m.send(p, &commitment{*certificate})
+			f.certified = certificate.Header.Height
+			f.sent = max(f.sent, f.certified)
+		}
+	}
+}
+
+// sendBatches reports whether the subscriber has been sent all up to a height.
+func (m *Member) sendBatches(p *peer, limit uint64) bool {
+	f := p.feed
+	for f.sent < limit && m.host.Room(p.id) {
+		batch := m.read(p, f.sent+1)
+		if batch == nil {
+			break
+		}
+		m.host.Send(p.id, batch)
+		f.sent++
+	}
+	return f.sent >= limit
+}
+
+// read returns the batch at a height, or nil if the store cannot serve it now.
+func (m *Member) read(p *peer, height uint64) (batch *wire.Batch) {
+	var err error
+	switch {
+	case height <= m.height():
+		if !m.readHistory(p, height-1) {
+			return nil
+		}
+		batch, err = m.store.CommittedBatch(p.feed.piece(height))
+	case m.at(height).inHand != nil:
+		batch, m.at(height).inHand = m.at(height).inHand, nil
+	default:
+		batch, err = m.store.ReadBatch(m.at(height).location)
+	}
+	if !m.served(err) || batch == nil {
+		m.postpone(p.feed)
+		return nil
+	}
+	return batch
+}
+
+// readHistory reports whether the feed's history now holds the committed block above a height.
+func (m *Member) readHistory(p *peer, above uint64) bool {
+	f := p.feed
+	if f.history != nil && slices.ContainsFunc(f.history.Blocks, func(b wire.Block) bool { return b.Height == above+1 }) {
+		return true
+	}
+	history, err := m.store.History(above)
+	if m.served(err) && len(history.Blocks) > 0 {
+		f.history = history
+		return true
+	}
+	if err == nil && history.Oldest > above+1 {
+		m.send(p, &alignment{serial: f.serial, committed: m.height(), oldest: history.Oldest})
+	}
+	m.postpone(f)
+	return false
+}
+
+func (f *feed) piece(height uint64) wire.Piece {
+	return wire.Piece{Height: height, Tip: f.history.Blocks[height-f.history.Blocks[0].Height].Tips[0]}
+}
+
+func (m *Member) postpone(f *feed) {
+	f.retryAt, f.history = m.now+retryInterval, nil
+	m.due(f.retryAt)
+}
+
+// served reports whether a read succeeded. Damage and trimming do not stop the member.
+func (m *Member) served(err error) bool {
+	return !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrTrimmed) && !m.failed(err)
+}

@@ -1,0 +1,130 @@
+package chain
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// A note is a message of the chain's own. It travels in a wire.Extension, behind its kind.
+type note interface {
+	codec.Value
+	kind() uint8
+}
+
+var blank = [...]func() note{
+	func() note { return new(view) },
+	func() note { return new(subscription) },
+	func() note { return new(alignment) },
+	func() note { return new(voucher) },
+	func() note { return new(commitment) },
+}
+
+func (*view) kind() uint8         { return 0 }
+func (*subscription) kind() uint8 { return 1 }
+func (*alignment) kind() uint8    { return 2 }
+func (*voucher) kind() uint8      { return 3 }
+func (*commitment) kind() uint8   { return 4 }
+
+func wrap(n note) *wire.Extension {
+	w := append(make(codec.Writer, 0, 64), n.kind())
+	n.Encode(&w)
+	return &wire.Extension{Topic: wire.TopicChain, Body: w}
+}
+
+func unwrap(e *wire.Extension) (note, error) {
+	if e.Topic != wire.TopicChain || len(e.Body) == 0 || int(e.Body[0]) >= len(blank) {
+		return nil, fmt.Errorf("%w: it is no message of a chain", codec.ErrMalformed)
+	}
+	n := blank[e.Body[0]]()
+	return n, codec.Unmarshal(e.Body[1:], n)
+}
+
+// A view names a route. Every member tells every other its own.
+type view struct {
+	epoch    uint64
+	bypassed []cluster.ID // sorted; it only grows within an epoch
+}
+
+func (v *view) equal(other *view) bool {
+	return v.epoch == other.epoch && slices.Equal(v.bypassed, other.bypassed)
+}
+
+func (v *view) Encode(w *codec.Writer) {
+	w.U64(v.epoch)
+	w.Count(len(v.bypassed))
+	for _, id := range v.bypassed {
+		w.U16(uint16(id))
+	}
+}
+
+func (v *view) Decode(r *codec.Reader) {
+	v.epoch, v.bypassed = r.U64(), make([]cluster.ID, r.Count(cluster.MaxMembers))
+	for i := range v.bypassed {
+		v.bypassed[i] = cluster.ID(r.U16())
+	}
+}
+
+// A subscription asks a peer for all that follows what the sender holds. One
+// with serial 0 ends the last.
+type subscription struct {
+	serial    uint64
+	view      view
+	committed uint64
+	pending   []digest.Digest // of the batches above that height
+}
+
+func (s *subscription) Encode(w *codec.Writer) {
+	w.U64(s.serial)
+	s.view.Encode(w)
+	w.U64(s.committed)
+	codec.WriteList(w, s.pending)
+}
+
+func (s *subscription) Decode(r *codec.Reader) {
+	s.serial = r.U64()
+	s.view.Decode(r)
+	s.committed, s.pending = r.U64(), codec.ReadList[digest.Digest](r, maxHeld)
+}
+
+// An alignment answers a subscription.
+type alignment struct {
+	serial    uint64
+	common    uint64 // the subscriber keeps its batches up to this height
+	committed uint64 // the sender's height
+	oldest    uint64 // if not 0, the sender keeps nothing below this height and cannot serve
+}
+
+func (a *alignment) Encode(w *codec.Writer) {
+	for _, field := range [...]uint64{a.serial, a.common, a.committed, a.oldest} {
+		w.U64(field)
+	}
+}
+
+func (a *alignment) Decode(r *codec.Reader) {
+	a.serial, a.common, a.committed, a.oldest = r.U64(), r.U64(), r.U64(), r.U64()
+}
+
+// A voucher says that the sender, and all before it on the route, have synced a
+// batch and those that it descends from.
+type voucher struct {
+	height uint64
+	batch  digest.Digest
+}
+
+func (v *voucher) Encode(w *codec.Writer) {
+	w.U64(v.height)
+	v.batch.Encode(w)
+}
+
+func (v *voucher) Decode(r *codec.Reader) {
+	v.height = r.U64()
+	v.batch.Decode(r)
+}
+
+// A commitment passes on a certificate that a tail signed.
+type commitment struct{ wire.Certificate }

@@ -1,0 +1,170 @@
+package chain
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/store"
+)
+
+const (
+	// maxPending bounds the head's uncommitted batches.
+	maxPending = 1024
+	// maxHeld bounds anyone else's. A certificate leaves each member before the
+	// batches that it made room for, so only one stretch of history comes on top.
+	maxHeld = 2 * maxPending
+)
+
+// A sequence is the batches above the committed height. All are in the lane of
+// the epoch's first seat, whoever is the head, so each names the one before it.
+type sequence struct {
+	pending []*held
+	weight  int
+	// These are heights, and may lie below the committed one.
+	synced  uint64
+	inSync  uint64 // what the sync under way covers
+	vouched uint64 // on this route
+}
+
+// A held batch is stored and not yet committed.
+type held struct {
+	*ledger.Summary
+	location store.Location
+	arrived  time.Duration
+	outcome  *ledger.Outcome // nil until it is needed
+	inHand   *wire.Batch     // while it need not be read back
+}
+
+func (m *Member) height() uint64 { return m.ledger.Head().ID.Height }
+
+// top is the height of the last batch that the member holds.
+func (m *Member) top() uint64 { return m.height() + uint64(len(m.sequence.pending)) }
+
+// at needs a height above the committed one, and at most top.
+func (m *Member) at(height uint64) *held { return m.sequence.pending[height-m.height()-1] }
+
+// tipAt needs a height from the committed one to top.
+func (m *Member) tipAt(height uint64) wire.Tip {
+	if height == m.height() {
+		return m.ledger.Head().Lanes[0]
+	}
+	return m.at(height).Tip()
+}
+
+// outcome returns the block at a height, or the committed one if that is higher.
+// Blocks are worked out late, since each costs more for every uncommitted one below it.
+func (m *Member) outcome(height uint64) *ledger.Outcome {
+	if height <= m.height() {
+		return m.ledger.Head()
+	}
+	h := m.at(height)
+	if h.outcome == nil {
+		h.outcome = m.ledger.Extend(m.outcome(height-1), []*ledger.Summary{h.Summary})
+	}
+	return h.outcome
+}
+
+// keep stores a batch that follows the top, and returns nil if the disk fails.
+func (m *Member) keep(batch *wire.Batch) *held {
+	location, err := m.store.PutBatch(batch)
+	if m.failed(err) {
+		return nil
+	}
+	h := &held{Summary: ledger.Summarize(m.route.ring, batch, m.check), location: location, arrived: m.now, inHand: batch}
+	m.sequence.pending = append(m.sequence.pending, h)
+	m.sequence.weight += h.Weight
+	return h
+}
+
+// truncate drops the batches above a height, which nobody can have committed.
+func (m *Member) truncate(height uint64) {
+	s := &m.sequence
+	height = max(height, m.height())
+	for m.top() > height {
+		m.log.Debug("dropped a batch that the route does not hold", "height", m.top())
+		last := m.at(m.top())
+		m.store.Forget(last.Digest)
+		s.pending, s.weight = s.pending[:len(s.pending)-1], s.weight-last.Weight
+	}
+	s.synced, s.inSync, s.vouched = min(s.synced, height), min(s.inSync, height), min(s.vouched, height)
+	for _, p := range m.peers {
+		if p.feed != nil && p.feed.sent > height {
+			p.feed.sent = max(height, p.feed.certified)
+		}
+	}
+}
+
+// sync starts one sync for all that has come since the last: the group commit.
+func (m *Member) sync() {
+	if m.syncing != nil || m.settled == m.route && m.sequence.synced >= m.top() && !m.store.WantsSync() {
+		return
+	}
+	work, err := m.store.BeginSync(m.promise())
+	if !m.failed(err) {
+		m.syncing, m.sequence.inSync = m.route, m.top()
+		m.host.Sync(work)
+	}
+}
+
+func (m *Member) promise() wire.Promise {
+	p := wire.Promise{Epoch: m.route.epoch, Chain: wire.Chain{Committed: m.ledger.Head().ID}, Lane: m.tipAt(m.top()), Bypassed: m.route.bypassed}
+	if m.route.onRoute() || m.standing.asked {
+		p.Voted.Height = m.top() + 1 // tells a store that was wiped that it has caught up
+	}
+	return p
+}
+
+// Synced notes what has become durable.
+func (m *Member) Synced(err error) {
+	if !m.failed(err) && !m.failed(m.store.EndSync()) {
+		m.settled, m.syncing, m.sequence.synced = m.syncing, nil, m.sequence.inSync
+	}
+}
+
+// recover takes up the batches that the last promise names. No later one was
+// vouched for, and the head had not sent it.
+func (m *Member) recover(recovered *store.Recovered) {
+	promise, stored := recovered.Promise, map[digest.Digest]store.Held{}
+	for _, h := range recovered.Batches {
+		stored[h.Summary.Digest] = h
+	}
+	intact := promise.Epoch <= m.ledger.Ring().Epoch && promise.Chain.Committed.Height <= m.height()
+	if promise.Epoch != m.ledger.Ring().Epoch {
+		promise = wire.Promise{}
+	}
+	intact = m.restore(promise.Lane, stored) && intact
+	for _, h := range recovered.Batches {
+		if _, unused := stored[h.Summary.Digest]; unused {
+			m.store.Forget(h.Summary.Digest)
+		}
+	}
+	if m.standing.amnesia = !intact || m.store.Forgot(); m.standing.amnesia {
+		m.log.Warn("this member has lost what it vouched for; the chain goes round it until it has caught up")
+	}
+	m.sequence.synced = m.top()
+	m.beginEpoch(promise.Bypassed)
+}
+
+// restore moves the batches that lead to tip out of stored, and reports whether none is missing.
+func (m *Member) restore(tip wire.Tip, stored map[digest.Digest]store.Held) (complete bool) {
+	base := m.ledger.Head().Lanes[0]
+	pending := make([]*held, tip.Timestamp-min(tip.Timestamp, base.Timestamp))
+	for i := len(pending) - 1; i >= 0; i-- {
+		h, found := stored[tip.Digest]
+		if !found {
+			return false
+		}
+		pending[i], tip.Digest = &held{Summary: h.Summary, location: h.Location, arrived: m.now}, h.Summary.Previous
+	}
+	if tip.Digest != base.Digest {
+		return true // others committed in their place
+	}
+	for _, h := range pending {
+		delete(stored, h.Digest)
+		m.sequence.weight += h.Weight
+	}
+	m.sequence.pending = pending
+	return true
+}

@@ -1,0 +1,128 @@
+package agreement
+
+import (
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// A Tally gathers the votes for one ballot. Votes may enter unchecked, so that a
+// relay need not wait for their signatures; one batch checks them all at the end.
+// A forged vote never keeps the real one out.
+type Tally struct {
+	ring      *cluster.Ring
+	statement wire.Statement
+	slots     []slot // by position
+	count     int
+	news      []wire.Vote // at most two for each slot: a forgery, and the real vote
+	wary      bool        // a forgery was found, so every vote is checked as it comes
+}
+
+type slot struct {
+	vote            wire.Vote
+	filled, checked bool
+}
+
+// NewTally returns an empty tally.
+func NewTally(ring *cluster.Ring, ballot wire.Ballot) *Tally {
+	return &Tally{ring: ring, statement: ballot.Statement(wire.ActVote), slots: make([]slot, ring.Size())}
+}
+
+// Count returns how many members seem to have voted.
+func (t *Tally) Count() int { return t.count }
+
+// Full reports whether the votes make a certificate, if they all hold.
+func (t *Tally) Full() bool { return t.count >= t.ring.Quorum() }
+
+// Add takes a vote, checking it now if asked to, and reports whether it was news.
+func (t *Tally) Add(vote wire.Vote, check bool) bool {
+	position, seated := t.ring.Position(vote.Member)
+	if !seated {
+		return false
+	}
+	held := &t.slots[position]
+	if held.filled && (held.vote == vote || t.confirm(held)) {
+		return false
+	}
+	if check = check || t.wary; check && t.statement.Verify(t.ring, vote) != nil {
+		return false
+	}
+	t.fill(held, vote, check)
+	return true
+}
+
+// AddOwn takes a vote that the replica has just signed.
+func (t *Tally) AddOwn(vote wire.Vote) {
+	position, _ := t.ring.Position(vote.Member)
+	if held := &t.slots[position]; !held.filled || held.vote != vote {
+		t.fill(held, vote, true)
+	}
+}
+
+func (t *Tally) fill(held *slot, vote wire.Vote, checked bool) {
+	if !held.filled {
+		t.count++
+	}
+	*held = slot{vote, true, checked}
+	t.news = append(t.news, vote)
+}
+
+// confirm checks a filled slot, and empties it if its vote is forged.
+func (t *Tally) confirm(held *slot) bool {
+	if held.checked = held.checked || t.statement.Verify(t.ring, held.vote) == nil; !held.checked {
+		*held, t.wary = slot{}, true
+		t.count--
+	}
+	return held.checked
+}
+
+// Of returns a member's vote, which may be unchecked.
+func (t *Tally) Of(member cluster.ID) (wire.Vote, bool) {
+	position, seated := t.ring.Position(member)
+	return t.slots[position].vote, seated && t.slots[position].filled
+}
+
+// HasNews reports whether TakeNews would return anything.
+func (t *Tally) HasNews() bool { return len(t.news) > 0 }
+
+// TakeNews returns the votes that came since it was last called.
+func (t *Tally) TakeNews() (news []wire.Vote) {
+	news, t.news = t.news, nil
+	return news
+}
+
+// All returns every vote, in ring order.
+func (t *Tally) All() []wire.Vote {
+	votes := make([]wire.Vote, 0, t.count)
+	for _, held := range t.slots {
+		if held.filled {
+			votes = append(votes, held.vote)
+		}
+	}
+	return votes
+}
+
+// Certify returns Q votes that hold, or nil. It drops any forgeries that it finds.
+func (t *Tally) Certify() []wire.Vote {
+	if !t.Full() {
+		return nil
+	}
+	votes := t.All()[:t.ring.Quorum()]
+	unchecked := slices.DeleteFunc(slices.Clone(votes), func(vote wire.Vote) bool {
+		position, _ := t.ring.Position(vote.Member)
+		return t.slots[position].checked
+	})
+	if t.statement.Verify(t.ring, unchecked...) == nil {
+		return votes
+	}
+	for position := range t.slots {
+		if t.slots[position].filled {
+			t.confirm(&t.slots[position])
+		}
+	}
+	if !t.Full() {
+		return nil
+	}
+	return t.All()[:t.ring.Quorum()]
+}

@@ -1,0 +1,111 @@
+package broadcast
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// A Subscriber is a successor that has activated its link.
+type Subscriber struct {
+	ID      cluster.ID
+	OwnOnly bool // it bypasses this replica, and wants only what this replica signs
+
+	distance int
+	sent     []uint64      // for each lane, the timestamp that it has or was sent
+	ownReach uint64        // how much of its own lane it may have lost
+	servedAt time.Duration // when it last took a batch or had none waiting
+}
+
+// Downstream is the successors that a replica relays to. Each has a cursor in
+// every lane, not a queue, so a slow one costs no memory.
+type Downstream struct {
+	self        cluster.ID
+	lanes       *Lanes
+	subscribers []*Subscriber // nearest first; at most F+1
+}
+
+// NewDownstream returns one with no subscriber.
+func NewDownstream(self cluster.ID, lanes *Lanes) *Downstream {
+	return &Downstream{self: self, lanes: lanes}
+}
+
+// Subscribers returns them, nearest first.
+func (d *Downstream) Subscribers() []*Subscriber { return d.subscribers }
+
+// Feeds reports whether a peer gets all that the replica relays.
+func (d *Downstream) Feeds(peer cluster.ID) bool {
+	return slices.ContainsFunc(d.subscribers, func(s *Subscriber) bool { return s.ID == peer && !s.OwnOnly })
+}
+
+// Activate starts relaying, from where the message says, to one of the F+1
+// successors. It returns nil for anybody else.
+func (d *Downstream) Activate(peer cluster.ID, message *wire.Activate, now time.Duration) *Subscriber {
+	ring := d.lanes.ring
+	distance := ring.Distance(d.self, peer)
+	if distance == 0 || distance > ring.Faulty()+1 || len(message.Lanes) != ring.Size() {
+		return nil
+	}
+	d.Deactivate(peer)
+	subscriber := &Subscriber{peer, message.OwnOnly, distance, slices.Clone(message.Lanes), d.lanes.Of(peer).Reach(), now}
+	d.subscribers = append(d.subscribers, subscriber)
+	slices.SortFunc(d.subscribers, func(a, b *Subscriber) int { return a.distance - b.distance })
+	return subscriber
+}
+
+// Deactivate stops relaying to a peer.
+func (d *Downstream) Deactivate(peer cluster.ID) {
+	d.subscribers = slices.DeleteFunc(d.subscribers, func(s *Subscriber) bool { return s.ID == peer })
+}
+
+// First returns who is served before all others: the nearest subscriber that
+// still takes what it is sent. It is nil if there is none.
+func (d *Downstream) First(now, patience time.Duration) *Subscriber {
+	for _, s := range d.subscribers {
+		if !d.Waiting(s) {
+			s.servedAt = now
+		}
+		if !s.OwnOnly && now-s.servedAt <= patience {
+			return s
+		}
+	}
+	return nil
+}
+
+// Waiting reports whether Take would return a batch.
+func (d *Downstream) Waiting(s *Subscriber) bool {
+	_, _, waiting := d.next(s, true)
+	return waiting
+}
+
+// Take returns the longest-held batch that a subscriber lacks, and counts it as sent.
+func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
+	position, location, found := d.next(s, false)
+	if found {
+		s.sent[position]++
+		s.servedAt = now
+	}
+	return location, found
+}
+
+// next finds the longest-held batch that a subscriber lacks, or the first that it comes upon.
+func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Location, found bool) {
+	oldest := uint64(math.MaxUint64)
+	for p := range d.lanes.lanes {
+		lane := &d.lanes.lanes[p]
+		origin := lane.committed.Origin
+		if s.sent[p] >= lane.committed.Timestamp+uint64(len(lane.line)) ||
+			s.OwnOnly && origin != d.self || origin == s.ID && s.sent[p] >= s.ownReach {
+			continue
+		}
+		if at, serial, held := lane.relayed(s.sent[p] + 1); held && serial < oldest {
+			if position, location, found, oldest = p, at, true, serial; anyOne {
+				break
+			}
+		}
+	}
+	return position, location, found
+}

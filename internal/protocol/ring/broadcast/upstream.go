@@ -1,0 +1,245 @@
+package broadcast
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// A Mode is what a replica asks of a predecessor.
+type Mode uint8
+
+// The modes.
+const (
+	Off Mode = iota
+	Own      // a bypassed predecessor still hands over what it signs
+	Full
+)
+
+const (
+	// A predecessor that failed sits out for its patience times 4<<strikes.
+	maxStrikes = 6
+	// A replica waits this many times longer if a nearer one can mend the gap.
+	deference = 3
+)
+
+type predecessor struct {
+	id        cluster.ID
+	connected bool
+	asked     Mode
+	askedAt   time.Duration
+	refresh   bool // what was asked must be asked again
+
+	latest    *wire.Vector
+	heardAt   time.Duration
+	claim     *wire.Vector // the oldest of its vectors that the replica has not caught up with
+	claimedAt time.Duration
+	delivered int // news since the trial began
+
+	triedAt      time.Duration
+	strikes      int
+	benchedUntil time.Duration
+}
+
+// Upstream picks which of the F+1 predecessors a replica gets the ring's traffic
+// from. It trusts no vector: a predecessor that has long claimed more than the
+// source delivers gets a trial beside it, and takes over only by delivering.
+type Upstream struct {
+	predecessors []*predecessor // nearest first
+	source       *predecessor
+	trial        *predecessor
+	chosenAt     time.Duration // when a trial last changed the source
+	log          *slog.Logger
+}
+
+// NewUpstream returns the upstream of a replica, which is empty unless it votes.
+func NewUpstream(ring *cluster.Ring, self cluster.ID, seated bool, log *slog.Logger) *Upstream {
+	u := &Upstream{log: log}
+	position, _ := ring.Position(self)
+	for back := 1; seated && back <= min(ring.Faulty()+1, ring.Size()-1); back++ {
+		u.predecessors = append(u.predecessors, &predecessor{id: ring.At(position - back)})
+	}
+	return u
+}
+
+func (u *Upstream) find(peer cluster.ID) *predecessor {
+	for _, p := range u.predecessors {
+		if p.id == peer {
+			return p
+		}
+	}
+	return &predecessor{} // what is noted about any other peer is dropped
+}
+
+// Source returns whom the replica relies on, and whether that is a fallback.
+func (u *Upstream) Source() (peer cluster.ID, fallback, found bool) {
+	if u.source == nil {
+		return 0, false, false
+	}
+	return u.source.id, u.source != u.predecessors[0], true
+}
+
+// Asked returns what the replica has asked of a peer.
+func (u *Upstream) Asked(peer cluster.ID) Mode { return u.find(peer).asked }
+
+// SetConnected notes that a link came up or went down. Either way it starts inactive.
+func (u *Upstream) SetConnected(peer cluster.ID, connected bool) {
+	p := u.find(peer)
+	p.connected, p.asked, p.latest, p.claim = connected, Off, nil, nil
+	if u.trial == p {
+		u.trial = nil
+	}
+	if u.source == p && !connected {
+		u.source = nil
+	}
+}
+
+// Heard notes a vector of this epoch.
+func (u *Upstream) Heard(peer cluster.ID, vector *wire.Vector, now time.Duration) {
+	p := u.find(peer)
+	if p.latest, p.heardAt = vector, now; p.claim == nil {
+		p.claim, p.claimedAt = vector, now
+	}
+	p.refresh = p.refresh || p.asked == Full && !vector.Feeding
+}
+
+// Delivered notes that a peer brought something new.
+func (u *Upstream) Delivered(peer cluster.ID) { u.find(peer).delivered++ }
+
+// Refresh makes the replica say again what it lacks, since it had to drop something.
+func (u *Upstream) Refresh() {
+	for _, p := range u.predecessors {
+		p.refresh = p.asked != Off
+	}
+}
+
+// A View is what Review needs to know of the replica.
+type View struct {
+	Now, Patience time.Duration
+	// Backlog is how much longer than that a claim may take, since a source that delivers may have a queue.
+	Backlog   time.Duration
+	Committed uint64
+	// Covers reports whether the replica has all that a vector claims.
+	Covers func(*wire.Vector) bool
+}
+
+// Review picks the source. It reports whether it should run again soon even if
+// nothing happens.
+func (u *Upstream) Review(view View) (busy bool) {
+	if u.trial != nil {
+		u.judgeTrial(view)
+	}
+	u.preferNearest(view)
+	for _, p := range u.predecessors {
+		if p.claim != nil && p != u.trial && view.Covers(p.claim) {
+			if p.claim, p.claimedAt = p.latest, p.heardAt; view.Covers(p.latest) {
+				p.claim = nil
+			}
+		}
+		busy = busy || p.claim != nil
+	}
+	if u.trial == nil && u.source != nil {
+		u.startTrial(view)
+	}
+	return busy
+}
+
+// preferNearest replaces a lost source, and goes back to a nearer one that has
+// sat out its turn and keeps up.
+func (u *Upstream) preferNearest(view View) {
+	var last *predecessor
+	for _, p := range u.predecessors {
+		if p == u.source {
+			return
+		}
+		keepsUp := p.latest != nil && p.heardAt > max(p.benchedUntil, u.chosenAt) && p.latest.Committed+2 >= view.Committed
+		if p.connected && view.Now >= p.benchedUntil && (u.source == nil || keepsUp) {
+			if u.source != nil {
+				u.log.Debug("returned to a nearer predecessor", "peer", p.id)
+			}
+			u.source, u.trial = p, nil
+			return
+		}
+		if p.connected && last == nil {
+			last = p
+		}
+	}
+	u.source = last
+}
+
+// startTrial tries the predecessor with an overdue claim whose last turn is longest ago.
+func (u *Upstream) startTrial(view View) {
+	wait := view.Patience
+	for _, p := range u.predecessors {
+		overdue := p.claim != nil && view.Now-p.claimedAt > wait+view.Backlog
+		switch {
+		case overdue && p == u.source:
+			p.refresh, p.claim = true, nil
+		case overdue && view.Now >= p.benchedUntil && (u.trial == nil || p.triedAt < u.trial.triedAt):
+			u.trial = p
+		}
+		// A live source that lacks the same things is about to mend that itself.
+		if p == u.source && p.latest != nil && view.Now-p.heardAt < 2*view.Patience {
+			wait *= deference
+		}
+	}
+	if u.trial != nil {
+		u.log.Debug("trying a fallback link", "peer", u.trial.id)
+		u.trial.triedAt, u.trial.delivered, u.source.delivered = view.Now, 0, 0
+	}
+}
+
+func (u *Upstream) judgeTrial(view View) {
+	trial, covered := u.trial, view.Covers(u.trial.claim)
+	if !covered && view.Now-trial.triedAt < view.Patience {
+		return
+	}
+	u.trial, trial.claim = nil, nil
+	switch {
+	case u.source == nil:
+		u.source = trial
+	case covered && trial.delivered > 0 || trial.delivered > u.source.delivered:
+		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
+		u.source.bench(view)
+		u.source, u.chosenAt = trial, view.Now
+	case !covered:
+		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
+		trial.bench(view)
+	}
+}
+
+func (p *predecessor) bench(view View) {
+	if view.Now-p.benchedUntil > view.Patience<<maxStrikes {
+		p.strikes = 0
+	}
+	p.benchedUntil = view.Now + 4*view.Patience<<p.strikes
+	p.strikes = min(p.strikes+1, maxStrikes)
+}
+
+// Ask calls ask for each predecessor that must be told of a change. While
+// paused, the replica wants nothing from the ring. It reports whether it has
+// put off asking, and should run again soon.
+func (u *Upstream) Ask(now, patience time.Duration, paused bool, ask func(cluster.ID, Mode)) (again bool) {
+	others := Own
+	for _, p := range u.predecessors {
+		mode := others
+		if p == u.source || p == u.trial {
+			mode = Full
+		}
+		if p == u.source {
+			others = Off
+		}
+		if paused || !p.connected {
+			mode = Off
+		}
+		if mode != p.asked || mode != Off && p.refresh && now-p.askedAt >= patience/2 {
+			p.asked, p.askedAt, p.refresh = mode, now, false
+			ask(p.id, mode)
+		}
+		p.refresh = p.refresh && mode != Off
+		again = again || p.refresh
+	}
+	return again
+}

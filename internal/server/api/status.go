@@ -1,0 +1,74 @@
+package api
+
+import (
+	"context"
+	"math"
+	"strings"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/rpc"
+)
+
+const (
+	// A request that fills one batch is relayed whole, so slow links want small ones.
+	fastRequestBytes = 256 << 10
+	slowRequestBytes = 32 << 10
+	slowLinkRate     = 50_000_000
+	// framingBytes is what Protocol Buffers add to a message of requests, at most.
+	framingBytes = 8
+)
+
+func (s *service) pace(status Status) *rpc.Pace {
+	most := uint32(min(s.Replica.Limits.RequestBytes, math.MaxInt32)) - framingBytes
+	suited := uint32(fastRequestBytes)
+	if status.LinkRate < slowLinkRate {
+		suited = slowRequestBytes
+	}
+	return &rpc.Pace{RequestBytes: min(suited, most), MaxBytes: most, CommitTime: durationpb.New(status.CommitTime)}
+}
+
+func (s proofService) Position(context.Context, *rpc.PositionRequest) (*rpc.PositionResponse, error) {
+	status := s.Backend.Status()
+	position := &rpc.PositionResponse{
+		Cluster: status.Ring.Cluster[:], Epoch: status.Ring.Epoch, Configuration: status.Configuration, Sequencer: uint32(status.Sequencer),
+		AcceptedLength: status.AcceptedLength, Ending: status.Ending, Recovering: status.Recovering,
+		CatchingUp: status.CatchingUp, Voting: status.Voting, Missing: numbers(status.Missing), Pace: s.pace(status),
+		Waiting: durationpb.New(status.Waiting),
+	}
+	if head, _ := s.Backend.Head(); head != nil {
+		position.Certificate = codec.Marshal(head)
+	}
+	return position, nil
+}
+
+func (s logService) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResponse, error) {
+	status := s.Backend.Status()
+	response := &rpc.StatusResponse{
+		Id: uint32(status.ID), Cluster: status.Ring.Cluster.String(), Version: s.Version, Protocol: status.Ring.Protocol.String(), Role: "removed",
+		Epoch: status.Ring.Epoch, Configuration: status.Configuration, Sequencer: uint32(status.Sequencer), Adopted: status.Adopted,
+		Height: status.Height, Length: status.Length, AcceptedLength: status.AcceptedLength, FirstIndex: status.FirstIndex,
+		Voting: status.Voting, CatchingUp: status.CatchingUp, Recovering: status.Recovering, NeedsSnapshot: status.Oldest != 0,
+		Source: uint32(status.Source), Fallback: status.Fallback, Missing: numbers(status.Missing),
+		Waiting: durationpb.New(status.Waiting), CommitTime: durationpb.New(status.CommitTime),
+		DiskTrouble: strings.ToValidUTF8(status.DiskTrouble, "?"), DamagedRecords: uint32(status.DamagedRecords),
+		ForgotVotes: status.ForgotVotes, StateDiffers: numbers(status.StateDiffers),
+	}
+	if self, member := status.Ring.Member(status.ID); member {
+		response.Role = self.Role.String()
+	}
+	for _, evidence := range status.Evidence {
+		response.Evidence = append(response.Evidence, &rpc.Evidence{Member: uint32(evidence.Member), Epoch: evidence.Epoch(), Encoded: codec.Marshal(evidence)})
+	}
+	return response, nil
+}
+
+func numbers(ids []cluster.ID) []uint32 {
+	converted := make([]uint32, len(ids))
+	for i, id := range ids {
+		converted[i] = uint32(id)
+	}
+	return converted
+}

@@ -1,0 +1,60 @@
+package replica
+
+import (
+	"net"
+	"os"
+	"runtime"
+	"strconv"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/settings/config"
+)
+
+// headroomBytes is garbage that may pile up beyond what the collector would allow.
+// A replica's own heap is so small that it would run every few batches.
+const headroomBytes = 8 << 20
+
+const (
+	crowded   = 2 // replicas to a core
+	slackEach = 500 * time.Microsecond
+	maxSlack  = 10 * time.Millisecond
+)
+
+// headroom counts as live. It is never touched, so it takes no memory itself.
+var headroom []byte
+
+// TuneRuntime suits the Go runtime to a process that is only this replica. The
+// variables GOGC and GOMAXPROCS overrule it.
+func TuneRuntime(r *config.Replica) {
+	if os.Getenv("GOGC") == "" && headroom == nil {
+		headroom = make([]byte, headroomBytes)
+	}
+	// Each time a process wakes, the runtime's monitor polls some sixty times, 20 µs
+	// apart. With many replicas to a core, those wake-ups cost more than the work.
+	if crowd := neighbours(r) / runtime.NumCPU(); crowd >= crowded {
+		yieldCores(min(time.Duration(crowd)*slackEach, maxSlack))
+	}
+	// Threads beyond a process's share of the cores only spin and wake each other.
+	if sharing := neighbours(r); os.Getenv("GOMAXPROCS") == "" && sharing > 1 {
+		runtime.GOMAXPROCS(max(1, runtime.GOMAXPROCS(0)/sharing))
+	}
+}
+
+// neighbours counts the members whose address has this replica's host, itself among them.
+// CAROUSEL_REPLICAS_PER_HOST overrules it, for containers that share a machine.
+func neighbours(r *config.Replica) (count int) {
+	if told, err := strconv.Atoi(os.Getenv("CAROUSEL_REPLICAS_PER_HOST")); err == nil && told > 0 {
+		return told
+	}
+	hostOf := func(address string) string {
+		host, _, _ := net.SplitHostPort(address)
+		return host
+	}
+	self, _ := r.History.Latest().Member(r.ID)
+	for _, member := range r.History.Latest().Members {
+		if hostOf(member.PeerAddress) == hostOf(self.PeerAddress) {
+			count++
+		}
+	}
+	return count
+}

@@ -1,0 +1,72 @@
+package access
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/settings/config"
+)
+
+// memberName is the server name by which a client asks for the member's own key
+// in place of the certificate that stock clients see.
+const memberName = "member.carousel.invalid"
+
+// ErrStranger means that whoever listens at a member's address lacks its key.
+var ErrStranger = errors.New("its key is not the one in cluster.toml")
+
+// ServerTLS returns the settings of a replica's port for clients.
+func ServerTLS(replica *config.Replica, logger *slog.Logger) (*tls.Config, error) {
+	member, err := memberCertificate(replica.Key)
+	if err != nil {
+		return nil, err
+	}
+	certificate, key := replica.Path(config.CertificateFile), replica.Path(config.CertificateKeyFile)
+	stock, err := watch(logger, func() (*tls.Certificate, error) { return loadCertificate(certificate, key) }, certificate, key)
+	choose := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if hello.ServerName == memberName {
+			return member, nil
+		}
+		return stock.get(), nil
+	}
+	// A resumed session would skip the choice, and outlive a replaced certificate.
+	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: choose, SessionTicketsDisabled: true}, err
+}
+
+func loadCertificate(certificate, key string) (*tls.Certificate, error) {
+	pair, err := tls.LoadX509KeyPair(certificate, key)
+	if err != nil {
+		return nil, fmt.Errorf("%s with %s: %w", certificate, key, err)
+	}
+	return &pair, nil
+}
+
+// memberCertificate only carries the key: clients look at nothing else in it.
+func memberCertificate(key ed25519.PrivateKey) (*tls.Certificate, error) {
+	template := &x509.Certificate{DNSNames: []string{memberName}}
+	encoded, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	return &tls.Certificate{Certificate: [][]byte{encoded}, PrivateKey: key}, err
+}
+
+// PinnedTLS returns the settings of a client that accepts one member's key alone.
+func PinnedTLS(key sign.PublicKey) *tls.Config {
+	settings := UnpinnedTLS()
+	settings.VerifyConnection = func(state tls.ConnectionState) error {
+		if !ed25519.PublicKey(key[:]).Equal(state.PeerCertificates[0].PublicKey) {
+			return ErrStranger
+		}
+		return nil
+	}
+	return settings
+}
+
+// UnpinnedTLS accepts any server. It suits only calls that carry no token and
+// whose answers prove themselves.
+func UnpinnedTLS() *tls.Config {
+	return &tls.Config{MinVersion: tls.VersionTLS13, ServerName: memberName, InsecureSkipVerify: true}
+}

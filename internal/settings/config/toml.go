@@ -1,0 +1,113 @@
+// Package config reads and writes the files that describe a cluster, a replica
+// and a client. It links no storage and no network code.
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/carousel-log/carousel/internal/base/textfile"
+)
+
+// Format is the version of the settings files that this release writes.
+const Format = 1
+
+// ReadTOML fills settings from the file at path. An unknown setting is an error
+// that gives its line and the nearest known one, and a newer format is refused.
+func ReadTOML[T any](path string, settings *T) error {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return err
+	}
+	return inFile(path, parseTOML(text, settings))
+}
+
+func inFile(path string, err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func parseTOML[T any](text []byte, settings *T) error {
+	// The format comes first: a newer file's unknown settings are not typing mistakes.
+	var header struct{ Format int }
+	if toml.Unmarshal(text, &header) == nil && header.Format > Format {
+		return fmt.Errorf("it has format %d, and this release reads up to %d; use a newer carousel", header.Format, Format)
+	}
+	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(settings)
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		return unknownSetting(&unknown.Errors[0], settingNames(reflect.TypeFor[T](), ""))
+	}
+	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
+		return malformedSetting(malformed)
+	}
+	return err
+}
+
+func malformedSetting(err *toml.DecodeError) error {
+	line, _ := err.Position()
+	// The line itself is not quoted, since it may hold a token.
+	cause := strings.TrimPrefix(err.Error(), "toml: ")
+	if strings.HasPrefix(cause, "cannot decode TOML ") {
+		cause = "this setting takes no " + strings.Fields(cause)[3]
+	}
+	if key := err.Key(); len(key) > 0 {
+		cause = strings.Join(key, ".") + ": " + cause
+	}
+	return fmt.Errorf("line %d: %s", line, cause)
+}
+
+func unknownSetting(err *toml.DecodeError, known []string) error {
+	line, _ := err.Position()
+	name := strings.Join(err.Key(), ".")
+	return fmt.Errorf("line %d: unknown setting %q; did you mean %q?", line, name, nearest(name, known)) //nolint:revive,staticcheck // It is a question.
+}
+
+// nearest weighs the last part of a name most, so that it also finds a setting
+// that was put under the wrong heading.
+func nearest(name string, known []string) (best string) {
+	last := func(name string) string { return name[strings.LastIndex(name, ".")+1:] }
+	least := -1
+	for _, candidate := range known {
+		distance := levenshtein.ComputeDistance(name, candidate) + 4*levenshtein.ComputeDistance(last(name), last(candidate))
+		if least < 0 || distance < least {
+			best, least = candidate, distance
+		}
+	}
+	return best
+}
+
+func settingNames(table reflect.Type, prefix string) (names []string) {
+	for table.Kind() == reflect.Slice || table.Kind() == reflect.Pointer {
+		table = table.Elem()
+	}
+	if table.Kind() != reflect.Struct {
+		return nil
+	}
+	for field := range table.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+		switch {
+		case field.Anonymous:
+			names = append(names, settingNames(field.Type, prefix)...)
+		case name != "" && name != "-":
+			names = append(append(names, prefix+name), settingNames(field.Type, prefix+name+".")...)
+		}
+	}
+	return names
+}
+
+// FormatTOML returns settings as text under a comment of one line.
+func FormatTOML[T any](comment string, settings T) []byte {
+	text, err := toml.Marshal(settings)
+	if err != nil {
+		panic(err) // Only a type that TOML cannot hold fails, whatever its value.
+	}
+	return append([]byte("# "+comment+"\n"), text...)
+}

@@ -1,0 +1,91 @@
+package mutate
+
+// An Edit replaces text that occurs exactly once in a file of the module.
+type Edit struct{ File, Old, New string }
+
+// A Mutation breaks one rule of the protocol.
+type Mutation struct {
+	Name, Fault string
+	Edits       []Edit
+}
+
+const (
+	base     = "internal/protocol/ring/agreement/base.go"
+	state    = "internal/protocol/ring/agreement/state.go"
+	tally    = "internal/protocol/ring/agreement/tally.go"
+	ring     = "internal/log/cluster/ring.go"
+	outcome  = "internal/log/ledger/outcome.go"
+	epoch    = "internal/protocol/ring/epoch.go"
+	history  = "internal/protocol/ring/history.go"
+	origin   = "internal/protocol/ring/origin.go"
+	replica  = "internal/protocol/ring/replica.go"
+	rounds   = "internal/protocol/ring/rounds.go"
+	takeover = "internal/protocol/ring/succession.go"
+	vote     = "internal/protocol/ring/vote.go"
+)
+
+// All returns every mutation.
+func All() []Mutation {
+	return []Mutation{
+		{"paper", "the base ignores what reports claim as committed, as in the paper", []Edit{
+			{base, "return &Base{configuration, floor, announcement.Certificate, choose(reports, floor, s.ring.Support())}, nil",
+				"return &Base{configuration, s.start, nil, choose(reports, s.start, s.ring.Support())}, nil"},
+		}},
+		{"threshold", "a block needs S+1 reports to enter the base", []Edit{
+			{base, "listings[listed] >= support", "listings[listed] > support"},
+		}},
+		{"clear", "a replica drops its accepted chain once it has reported it", []Edit{
+			{state, "func (s *State) Report() wire.Chain { return s.Chain }",
+				"func (s *State) Report() (chain wire.Chain) { chain, s.Chain.Accepted = s.Chain, nil; return chain }"},
+		}},
+		{"vote-early", "a replica votes before it has adopted the base", []Edit{
+			{state, "return s.Active() && configuration == s.Current", "return configuration == s.Current"},
+		}},
+		{"unsynced", "a crash forgets the configuration numbers", []Edit{
+			{replica, "r.store.BeginSync(r.state.Promise)",
+				"r.store.BeginSync(func(p wire.Promise) wire.Promise { p.Current, p.Adopted = 0, 0; return p }(r.state.Promise))"},
+		}},
+		{"late-base", "an old configuration's announcement is adopted", []Edit{
+			{takeover, "!r.state.MayAdopt(configuration) ||", "!r.state.MayAdopt(configuration) && configuration >= r.state.Adopted ||"},
+			{takeover, "|| r.state.Active() {\n\t\treturn\n\t}\n\tif !r.term.reporting", "|| r.state.Active() && r.term.base == nil {\n\t\treturn\n\t}\n\tif !r.term.reporting"},
+			{takeover, "if r.state.Adopt(base.Configuration, chain) {",
+				"if r.state.Adopt(base.Configuration, chain) || base.Configuration < r.state.Adopted {\nr.state.Adopted, r.state.Chain = base.Configuration, chain"},
+		}},
+		{"low-h", "H is the first report's claim, and not the greatest", []Edit{
+			{base, "if reports[i].Chain.Committed.Height > reports[best].Chain.Committed.Height {", "if false {"},
+		}},
+		{"shorten", "a certificate drops the accepted chain above its block", []Edit{
+			{state, "if s.Chain.Holds(ballot.Block) {", "if false {"},
+		}},
+		{"small-quorum", "a quorum is one too small", []Edit{
+			{ring, "Quorum() int { return r.Size() - r.Faulty() }", "Quorum() int { return r.Size() - r.Faulty() - min(1, r.Faulty()) }"},
+		}},
+		{"vote-before-sync", "a vote leaves before its sync", []Edit{
+			{vote, "r.afterSync(func() { r.cast(held) })", "r.afterSync(func() {})\nr.cast(held)"},
+		}},
+		{"batch-before-sync", "a batch leaves its origin before its sync", []Edit{
+			{origin, "held.Unsynced, r.state.Lane = true, held.Tip()", "r.state.Lane = held.Tip()"},
+		}},
+		{"unchecked-votes", "votes from the ring are counted without their signatures being checked", []Edit{
+			{tally, "if t.statement.Verify(t.ring, unchecked...) == nil {", "if len(unchecked) >= 0 {"},
+		}},
+		{"unchecked-certificate", "the signatures of a fetched certificate are not checked", []Edit{
+			{history, "if err := certificate.Verify(r.ring); err != nil {", "if err := error(nil); err != nil {"},
+		}},
+		{"duplicates", "retries are not skipped", []Edit{
+			{outcome, "l.find(o, request.Digest, oldest); found {", "l.find(o, request.Digest, oldest); found && false {"},
+		}},
+		{"across-epochs", "votes of the last epoch's members still count in the next", []Edit{
+			{rounds, "agreement.NewTally(r.ring, ballot)", "agreement.NewTally(r.formerVoters(), ballot)"},
+			{epoch, "// changed notes", `func (r *Engine) formerVoters() *cluster.Ring {
+				members := r.store.Memberships()[max(r.ring.Epoch, 1)-1]
+				members.Epoch = r.ring.Epoch
+				return r.ring.Next(members)
+			}
+			// changed notes`},
+		}},
+		{"lone-snapshot", "one member's word is enough for a snapshot", []Edit{
+			{"internal/protocol/snapshot/search.go", "len(offers) > s.ring.Faulty()", "len(offers) > 0"},
+		}},
+	}
+}

@@ -1,0 +1,129 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/disk"
+)
+
+const (
+	// Version is the format that this code writes, and the newest that it reads.
+	Version = 1
+	magic   = "carousel store\n"
+)
+
+// Checkpoints alternate between two files, so that damage to one costs only a longer replay.
+var checkpointNames = [2]string{"checkpoint-a", "checkpoint-b"}
+
+// A checkpoint is all that the journal up to an offset adds up to.
+type checkpoint struct {
+	identity     digest.Digest
+	serial       uint64
+	segmentBytes uint64 // 0 until the store is first opened
+	mark                // the journal is replayed from here
+	memory       memory
+	rows         uint64 // of the index
+	base         base
+	pending      []Location
+	evidence     []wire.Evidence
+	transitions  []wire.Transition
+	certificate  *wire.Certificate
+	state        *ledger.State // nil until the store is first opened
+
+	size int // of its file, once it is written
+}
+
+// Encode begins with what every later version must keep: the magic and the version.
+func (c *checkpoint) Encode(w *codec.Writer) {
+	w.Fixed([]byte(magic))
+	w.U32(Version)
+	c.identity.Encode(w)
+	w.U64(c.serial)
+	w.U64(c.segmentBytes)
+	c.mark.Encode(w)
+	w.Bool(c.memory.lost)
+	w.U64(c.memory.wholeFrom)
+	w.U64(c.rows)
+	c.base.Encode(w)
+	codec.WriteList(w, c.pending)
+	codec.WriteList(w, c.evidence)
+	codec.WriteList(w, c.transitions)
+	codec.WriteOptional(w, c.certificate)
+	codec.WriteOptional(w, c.state)
+}
+
+func (c *checkpoint) Decode(r *codec.Reader) {
+	if string(r.Take(len(magic))) != magic {
+		r.Failf("it is not a checkpoint")
+	}
+	if version := r.U32(); version != Version {
+		r.Failf("it has format %d, and this program knows formats up to %d: use a newer release", version, Version)
+	}
+	c.identity.Decode(r)
+	c.serial, c.segmentBytes = r.U64(), r.U64()
+	c.mark.Decode(r)
+	c.memory, c.rows = memory{r.Bool(), r.U64()}, r.U64()
+	c.base.Decode(r)
+	c.pending = codec.ReadList[Location](r, math.MaxInt32)
+	c.evidence = codec.ReadList[wire.Evidence](r, math.MaxUint16+cluster.MaxMembers)
+	c.transitions = codec.ReadList[wire.Transition](r, math.MaxInt32)
+	c.certificate = codec.ReadOptional[wire.Certificate](r)
+	c.state = codec.ReadOptional[ledger.State](r)
+}
+
+// write returns the size of the file.
+func (c *checkpoint) write(directory disk.FS) (int, error) {
+	data := seal(codec.Marshal(c))
+	return len(data), disk.WriteFile(directory, checkpointNames[c.serial%2], data)
+}
+
+// readCheckpoint returns the newest intact checkpoint, if any, and the names of damaged ones.
+func readCheckpoint(directory disk.FS) (newest *checkpoint, damaged []string, err error) {
+	for _, name := range checkpointNames {
+		data, err := disk.ReadFile(directory, name)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		} else if err != nil && !unreadable(err) {
+			return nil, nil, err
+		}
+		body, intact := unseal(data)
+		if !intact {
+			damaged = append(damaged, name)
+			continue
+		}
+		c := new(checkpoint)
+		if err := codec.Unmarshal(body, c); err != nil {
+			return nil, nil, fmt.Errorf("cannot read %s: %w", name, err)
+		}
+		if newest == nil || c.serial > newest.serial {
+			newest = c
+		}
+	}
+	return newest, damaged, nil
+}
+
+// A memory says whether the replica may have signed things that it no longer knows of.
+type memory struct {
+	lost      bool
+	wholeFrom uint64 // the first epoch that began after it had caught up again; 0 until it votes
+}
+
+// note follows the promises. An epoch that ends after the replica has voted
+// again was ended by a change that came after the loss.
+func (m *memory) note(promise *wire.Promise) {
+	if m.lost && m.wholeFrom == 0 && promise.Voted.Height > 0 {
+		m.wholeFrom = promise.Epoch + 1
+	}
+}
+
+func (m *memory) forgot(epoch uint64) bool {
+	return m.lost && (m.wholeFrom == 0 || epoch < m.wholeFrom)
+}

@@ -1,0 +1,135 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"syscall"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/segment"
+)
+
+// A record is a header and a body. Both checksums start from the record's offset.
+//
+//	| kind: 1 | size of the body: 4 | checksum of the body: 4 | checksum of those 9: 4 | body |
+const headerBytes = 13
+
+// A kind says what a record's body is.
+type kind uint8
+
+const (
+	kindBatch kind = iota + 1
+	kindBlock
+	kindCertificate // commits its block and those before it
+	kindPromise     // a mark; ends what one sync covers
+	kindEvidence
+)
+
+// bufferBytes of small records are gathered into one write.
+const bufferBytes = 16 << 10
+
+// A Location is where a record is in the journal.
+type Location struct {
+	Offset uint64
+	Size   uint32 // of its body
+}
+
+func (l Location) end() uint64 { return l.Offset + headerBytes + uint64(l.Size) }
+
+// Encode writes l.
+func (l *Location) Encode(w *codec.Writer) {
+	w.U64(l.Offset)
+	w.U32(l.Size)
+}
+
+// Decode reads l.
+func (l *Location) Decode(r *codec.Reader) { l.Offset, l.Size = r.U64(), r.U32() }
+
+// A journal is every record, in the order of writing. Only its reads are safe for concurrent use.
+type journal struct {
+	files   *segment.Files
+	flushed uint64
+	buffer  []byte
+}
+
+func (j *journal) end() uint64 { return j.flushed + uint64(len(j.buffer)) }
+
+func appendHeader(to codec.Writer, offset uint64, k kind, body []byte) []byte {
+	start := len(to)
+	to.U8(uint8(k))
+	to.Count(len(body))
+	to.U32(segment.Checksum(offset, body))
+	to.U32(segment.Checksum(offset, to[start:]))
+	return to
+}
+
+// append adds a record. A large body goes to the file without a copy.
+func (j *journal) append(k kind, body []byte) (Location, error) {
+	location := Location{j.end(), uint32(len(body))}
+	if j.buffer = appendHeader(j.buffer, location.Offset, k, body); len(j.buffer)+len(body) <= bufferBytes {
+		j.buffer = append(j.buffer, body...)
+		return location, nil
+	}
+	if err := j.flush(); err != nil {
+		return location, err
+	}
+	j.flushed = location.end()
+	return location, j.files.Write(body, location.Offset+headerBytes)
+}
+
+func (j *journal) flush() error {
+	err := j.files.Write(j.buffer, j.flushed)
+	j.flushed, j.buffer = j.end(), j.buffer[:0]
+	return err
+}
+
+// overwrite puts a record back where a damaged one of its size is.
+func (j *journal) overwrite(offset uint64, k kind, body []byte) error {
+	return j.files.Write(append(appendHeader(nil, offset, k, body), body...), offset)
+}
+
+func (j *journal) damage(offset uint64) error {
+	return fmt.Errorf("the record at offset %d, in %s, is %w", offset, j.files.File(offset), ErrDamaged)
+}
+
+// unreadable reports whether err means that bytes are lost, and not that the disk cannot be used.
+func unreadable(err error) bool {
+	return errors.Is(err, segment.ErrAbsent) || errors.Is(err, segment.ErrChecksum) || errors.Is(err, syscall.EIO)
+}
+
+// fill reads the start of a record into data, and checks its header.
+func (j *journal) fill(data []byte, offset uint64) (kind, Location, error) {
+	err := j.files.Read(data, offset)
+	k, size := kind(data[0]), binary.BigEndian.Uint32(data[1:])
+	if unreadable(err) || err == nil && (k == 0 || size > wire.MaxMessageBytes ||
+		segment.Checksum(offset, data[:9]) != binary.BigEndian.Uint32(data[9:])) {
+		err = j.damage(offset)
+	}
+	return k, Location{offset, size}, err
+}
+
+// header returns the kind and size of the record at an offset.
+func (j *journal) header(offset uint64) (kind, Location, error) {
+	return j.fill(make([]byte, headerBytes), offset)
+}
+
+// read returns a flushed record's kind and body.
+func (j *journal) read(location Location) (kind, []byte, error) {
+	data := make([]byte, headerBytes+int(location.Size))
+	k, found, err := j.fill(data, location.Offset)
+	if err == nil && (found != location || segment.Checksum(location.Offset, data[headerBytes:]) != binary.BigEndian.Uint32(data[5:])) {
+		err = j.damage(location.Offset)
+	}
+	return k, data[headerBytes:], err
+}
+
+// decode fills value from a record.
+func (j *journal) decode(location Location, value codec.Value) error {
+	_, body, err := j.read(location)
+	if err != nil {
+		return err
+	}
+	return codec.Unmarshal(body, value)
+}

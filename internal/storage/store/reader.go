@@ -1,0 +1,103 @@
+package store
+
+import (
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/segment"
+)
+
+// A Reader serves the committed log. It is safe for concurrent use, and never holds up a write.
+type Reader struct {
+	journal     *journal
+	index, tree *segment.Table
+	log         *slog.Logger
+	view        atomic.Pointer[view]
+	recent      atomic.Pointer[decodedBatch]
+	nodes       nodeCache
+	damage      damage
+	skipped     int
+}
+
+// A view is the log after one commit. It never changes.
+type view struct {
+	base        base
+	rows        uint64
+	certificate *wire.Certificate
+	transitions []wire.Transition
+}
+
+type decodedBatch struct {
+	location Location
+	requests []wire.Request
+}
+
+func (v *view) header() wire.Header {
+	if v.certificate == nil {
+		return wire.Header{}
+	}
+	return v.certificate.Header
+}
+
+func (v *view) trimmed() error {
+	return fmt.Errorf("those entries are %w: the first index kept is %d", ErrTrimmed, v.base.frontier.Length)
+}
+
+// Certificate returns that of the last committed block, or nil before the first.
+func (r *Reader) Certificate() *wire.Certificate { return r.view.Load().certificate }
+
+// Transitions returns, for each epoch that has ended, what leads to the next.
+func (r *Reader) Transitions() []wire.Transition { return r.view.Load().transitions }
+
+// First returns the lowest index that is kept.
+func (r *Reader) First() uint64 { return r.view.Load().base.frontier.Length }
+
+// Skipped returns how many synced records were found damaged when the store was opened.
+func (r *Reader) Skipped() int { return r.skipped }
+
+// Read visits entries from an index on, until visit returns false or the log ends.
+func (r *Reader) Read(from uint64, visit func(salt merkle.Salt, entry []byte) bool) error {
+	v := r.view.Load()
+	if from < v.base.frontier.Length {
+		return v.trimmed()
+	}
+	return r.scan(v, func(x row) bool { return x.end > from }, func(x row) (bool, error) {
+		if x.entries == 0 {
+			return true, nil
+		}
+		requests, err := r.requests(x)
+		return err == nil && visitRun(requests[x.from:x.to], int(max(from, x.first())-x.first()), visit), err
+	})
+}
+
+func visitRun(requests []wire.Request, skip int, visit func(merkle.Salt, []byte) bool) bool {
+	for i := range requests {
+		request := &requests[i]
+		if skip < request.Entries.Count() {
+			salt := request.Salts()
+			for place, entry := range request.Entries.All() {
+				if place >= skip && !visit(salt(place), entry) {
+					return false
+				}
+			}
+		}
+		skip -= request.Entries.Count()
+	}
+	return true
+}
+
+// requests keeps the last batch, which the next read and its proof tend to need again.
+func (r *Reader) requests(x row) ([]wire.Request, error) {
+	if recent := r.recent.Load(); recent != nil && recent.location == x.location {
+		return recent.requests, nil
+	}
+	var batch wire.Batch
+	if err := r.decode(x, &batch); err != nil {
+		return nil, err
+	}
+	r.recent.Store(&decodedBatch{x.location, batch.Requests})
+	return batch.Requests, nil
+}

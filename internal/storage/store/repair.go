@@ -1,0 +1,85 @@
+package store
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// maxDamaged bounds the records that await repair. Reads find any others again.
+const maxDamaged = 64
+
+// damage is the committed records that reads have found damaged. A batch or a
+// block has the same bytes at every replica, so any peer's copy fits its place.
+type damage struct {
+	mutex sync.Mutex
+	rows  []row
+}
+
+// decode fills value from a committed record, and notes the record if it is damaged.
+func (r *Reader) decode(x row, value codec.Value) error {
+	err := r.journal.decode(x.location, value)
+	if !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	if v := r.view.Load(); x.piece.Height <= v.base.height {
+		return v.trimmed()
+	}
+	d := &r.damage
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	if len(d.rows) < maxDamaged && !slices.ContainsFunc(d.rows, func(known row) bool { return known.location == x.location }) {
+		r.log.Warn("committed data is damaged; the replica will repair it from the others", "cause", err)
+		d.rows = append(d.rows, x)
+	}
+	return err
+}
+
+// Damaged returns the records that await repair. A block has no timestamp.
+func (s *Store) Damaged() (pieces []wire.Piece) {
+	d, trimmed := &s.reader.damage, s.reader.view.Load().base.height
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	d.rows = slices.DeleteFunc(d.rows, func(x row) bool { return x.piece.Height <= trimmed })
+	for _, x := range d.rows {
+		pieces = append(pieces, x.piece)
+	}
+	return pieces
+}
+
+// RepairBatch puts a batch in the place of its damaged self, and reports whether there was one.
+func (s *Store) RepairBatch(batch *wire.Batch) (bool, error) {
+	// The digest leaves out the signature, which a chain does not use.
+	signed := s.ledger.Ring().Protocol == cluster.ProtocolRing
+	if batch.Epoch >= uint64(len(s.memberships)) || signed && batch.Verify(s.memberships.Ring(batch.Epoch, s.options.Verifier)) != nil {
+		return false, nil //nolint:nilerr // a forgery repairs nothing
+	}
+	return s.repair(func(x row) bool { return x.piece.Digest == batch.Digest() }, batch)
+}
+
+// RepairBlock is RepairBatch for a block.
+func (s *Store) RepairBlock(block *wire.Block) (bool, error) {
+	name := block.ID().Digest
+	return s.repair(func(x row) bool { return x.piece.Digest == name }, block)
+}
+
+func (s *Store) repair(matches func(row) bool, value codec.Value) (bool, error) {
+	d := &s.reader.damage
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	i := slices.IndexFunc(d.rows, matches)
+	if i < 0 || s.err != nil {
+		return false, s.err
+	}
+	x := d.rows[i]
+	if s.fail(s.journal.overwrite(x.location.Offset, x.kind, codec.Marshal(value))) != nil {
+		return false, s.err
+	}
+	d.rows, s.mended = slices.Delete(d.rows, i, i+1), true
+	s.options.Logger.Warn("repaired a damaged record from another replica", "file", s.journal.files.File(x.location.Offset), "height", x.piece.Height)
+	return true, nil
+}

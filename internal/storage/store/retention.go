@@ -1,0 +1,86 @@
+package store
+
+import (
+	"math"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/merkle"
+)
+
+// typicalEntryBytes turns a limit on entries into sizes for files.
+const typicalEntryBytes = 256
+
+// Retention lets old entries go once either limit is passed. Zero is no limit.
+// The store keeps more, up to two checkpoints and a file, and never less.
+type Retention struct {
+	Bytes   uint64 // of journal
+	Entries uint64
+}
+
+// bytes estimates how much journal is kept.
+func (r Retention) bytes() uint64 {
+	kept := uint64(math.MaxUint64)
+	if r.Entries > 0 {
+		kept = min(r.Entries, kept/typicalEntryBytes) * typicalEntryBytes
+	}
+	if r.Bytes > 0 {
+		kept = min(kept, r.Bytes)
+	}
+	return kept
+}
+
+// A base is where the kept log begins, which is always just after a commit.
+type base struct {
+	height   uint64 // of the last block that is gone
+	row      uint64 // of the index
+	offset   uint64 // in the journal
+	frontier merkle.Frontier
+}
+
+func (b *base) Encode(w *codec.Writer) {
+	w.U64(b.height)
+	w.U64(b.row)
+	w.U64(b.offset)
+	b.frontier.Encode(w)
+}
+
+func (b *base) Decode(r *codec.Reader) {
+	b.height, b.row, b.offset = r.U64(), r.U64(), r.U64()
+	b.frontier.Decode(r)
+}
+
+// Pin makes retention keep the entries from an index on, in place of any earlier pin.
+func (s *Store) Pin(index uint64) { s.pinned = index }
+
+// retain returns the base that the limits ask for. Damage on the way leaves the old one.
+func (s *Store) retain(v *view) base {
+	limit, length, end := s.options.Retention, v.header().Length, s.journal.end()
+	if limit == (Retention{}) || v.rows == v.base.row {
+		return v.base
+	}
+	// The kept log may begin with any row before this one.
+	number, err := s.reader.search(v, func(x row) bool {
+		enoughEntries := limit.Entries > 0 && length-x.first() >= limit.Entries
+		enoughBytes := limit.Bytes > 0 && end-x.floor >= limit.Bytes
+		return x.first() > s.pinned || !enoughEntries && !enoughBytes
+	})
+	for number = max(number, 1) - 1; err == nil && number > v.base.row; number-- {
+		var last row
+		if last, err = s.reader.row(number - 1); err == nil && last.kind == kindCertificate {
+			return s.baseAt(v, number)
+		}
+	}
+	return v.base
+}
+
+func (s *Store) baseAt(v *view, number uint64) base {
+	first, err := s.reader.row(number)
+	if err != nil {
+		return v.base
+	}
+	frontier, err := s.reader.frontier(v, first.first())
+	if err != nil {
+		return v.base
+	}
+	return base{first.piece.Height - 1, number, first.floor, frontier}
+}

@@ -1,0 +1,110 @@
+package study
+
+import (
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/carousel-log/carousel/lab/load"
+	"github.com/carousel-log/carousel/lab/trial"
+)
+
+// A Result is one system at one size. It has a Measurement or an Error, never both.
+type Result struct {
+	System   string `json:"system"`
+	Replicas int    `json:"replicas"`
+	Error    string `json:"error,omitempty"`
+	*Measurement
+	Version  string `json:"version,omitempty"`
+	Settings string `json:"settings,omitempty"`
+	Syncs    bool   `json:"syncs"`
+	Packs    bool   `json:"client_packs"`
+	Effort   Effort `json:"effort"`
+}
+
+// A Measurement sums up the runs of one system at one size.
+type Measurement struct {
+	PerSecond float64 `json:"requests_per_second"`
+	// Deviation is the sample standard deviation of Runs.
+	Deviation float64   `json:"deviation"`
+	Runs      []float64 `json:"runs"`
+	MeanMs    float64   `json:"mean_ms"`
+	P50Ms     float64   `json:"p50_ms"`
+	P99Ms     float64   `json:"p99_ms"`
+	// Window is how many requests each client kept open.
+	Window int          `json:"window"`
+	Search []trial.Step `json:"search,omitempty"`
+	trial.Count
+	StartupSeconds float64 `json:"startup_seconds"`
+	PeakMiB        float64 `json:"peak_mib"`
+	// CPUMicroseconds is what all the replicas together spent on a request, in the last run.
+	CPUMicroseconds float64 `json:"cpu_us_per_request"`
+	Strain
+	Healthy []Point `json:"healthy,omitempty"`
+	Crash   *Crash  `json:"crash,omitempty"`
+}
+
+// Strain says what held a system back.
+type Strain struct {
+	// Limit is "cores", "links" or "neither".
+	Limit     string  `json:"limit"`
+	CPUShare  float64 `json:"cpu_share"`
+	LinkShare float64 `json:"link_share,omitempty"`
+	// LateMs is what the emulation added to the mean packet's delay, and Dropped the packets that it lost.
+	LateMs  float64 `json:"relay_late_ms,omitempty"`
+	Dropped int64   `json:"relay_dropped,omitempty"`
+}
+
+// A Point is the throughput in a slice of a timeline.
+type Point struct {
+	Seconds   float64 `json:"seconds"`
+	PerSecond float64 `json:"requests_per_second"`
+}
+
+// A Crash is the timeline in which the leader is killed.
+type Crash struct {
+	KilledAt     float64 `json:"killed_at_seconds"`
+	PauseSeconds float64 `json:"pause_seconds"`
+	Recovered    bool    `json:"recovered"`
+	// Relapse says why a system that had recovered could not be asked for its count.
+	Relapse  string  `json:"relapse,omitempty"`
+	Timeline []Point `json:"timeline"`
+}
+
+// busy is the share at which cores or a link count as full.
+const busy = 0.85
+
+func describe(strain trial.Strain) Strain {
+	s := Strain{Limit: "neither", CPUShare: strain.CPU, LinkShare: strain.Link, Dropped: strain.Dropped}
+	s.LateMs = milliseconds(strain.Late) / float64(max(1, strain.Packets))
+	switch {
+	case s.LinkShare >= busy:
+		s.Limit = "links"
+	case s.CPUShare >= busy:
+		s.Limit = "cores"
+	}
+	return s
+}
+
+// summarise takes the latencies from all runs together.
+func (m *Measurement) summarise(all load.Sample) {
+	if m.PerSecond = stat.Mean(m.Runs, nil); len(m.Runs) > 1 {
+		m.Deviation = stat.StdDev(m.Runs, nil)
+	}
+	m.MeanMs, m.P50Ms, m.P99Ms = milliseconds(all.Mean()), milliseconds(all.Percentile(50)), milliseconds(all.Percentile(99))
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+// timeline joins ticks into slices of at least width, the first starting at offset.
+func timeline(span trial.Span, offset, width time.Duration) (points []Point) {
+	var start time.Duration
+	var count int64
+	for _, tick := range span.Ticks {
+		if count += tick.Acknowledged; tick.End-start >= width || tick.End == span.Elapsed {
+			points = append(points, Point{(offset + tick.End).Seconds(), float64(count) / (tick.End - start).Seconds()})
+			start, count = tick.End, 0
+		}
+	}
+	return points
+}
