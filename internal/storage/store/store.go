@@ -1,6 +1,6 @@
 // Package store keeps a replica's data: a journal of checksummed records, which
 // alone is synced before a vote, and an index, a tree and checkpoints that
-// follow from it. docs/formats.md describes the files.
+// follow from it. docs/internals/formats.md describes the files.
 //
 // A store has no goroutine and no clock. One caller uses it at a time; its Reader
 // and the work of a sync may run beside that caller.
