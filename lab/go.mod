@@ -52,6 +52,11 @@ require (
 	github.com/sasha-s/go-deadlock v0.3.9 // indirect
 	github.com/valyala/fastrand v1.1.0 // indirect
 	github.com/valyala/histogram v1.2.0 // indirect
+	github.com/ysmood/fetchup v0.2.3 // indirect
+	github.com/ysmood/goob v0.4.0 // indirect
+	github.com/ysmood/got v0.40.0 // indirect
+	github.com/ysmood/gson v0.7.3 // indirect
+	github.com/ysmood/leakless v0.9.0 // indirect
 	go.etcd.io/etcd/api/v3 v3.7.4 // indirect
 	go.etcd.io/etcd/client/pkg/v3 v3.7.4 // indirect
 	go.uber.org/multierr v1.11.0 // indirect
@@ -63,6 +68,9 @@ require (
 	google.golang.org/grpc v1.83.2 // indirect
 )
 
-require github.com/carousel-log/carousel v0.0.0
+require (
+	github.com/carousel-log/carousel v0.0.0
+	github.com/go-rod/rod v0.116.2
+)
 
 replace github.com/carousel-log/carousel => ../

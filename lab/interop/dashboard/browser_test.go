@@ -1,6 +1,6 @@
-//go:build browser
+//go:build interop
 
-package dashboard
+package dashboard_test
 
 import (
 	"context"
@@ -15,6 +15,8 @@ import (
 	"github.com/go-rod/rod"
 	"github.com/go-rod/rod/lib/launcher"
 
+	"github.com/carousel-log/carousel/internal/cli/dashboard"
+	"github.com/carousel-log/carousel/internal/cli/dashboard/dashboardtest"
 	"github.com/carousel-log/carousel/internal/remote"
 )
 
@@ -25,7 +27,7 @@ func open(t *testing.T, look func(context.Context) *remote.Report) (*rod.Page, *
 	if !found {
 		t.Fatal("this test needs Chromium or Chrome")
 	}
-	server := httptest.NewServer(Handler(look))
+	server := httptest.NewServer(dashboard.Handler(look))
 	t.Cleanup(server.Close)
 	// Chromium has no sandbox for root. The rule keeps its own background requests on this machine.
 	launch := launcher.New().Bin(program).Leakless(false).NoSandbox(os.Geteuid() == 0).
@@ -48,7 +50,7 @@ func expect(t *testing.T, page *rod.Page, claims map[string]string) {
 }
 
 func TestPageIsLegibleAt101(t *testing.T) {
-	page, _ := open(t, func(context.Context) *remote.Report { return troubledReport(101) })
+	page, _ := open(t, func(context.Context) *remote.Report { return dashboardtest.TroubledReport(101) })
 	expect(t, page, map[string]string{
 		"every replica has a label and a row": `all(".seat text").length === 101 && all("#rows tr").length === 101`,
 		"labels are 10 pixels or more":        `all(".seat text").every((e) => e.getScreenCTM().a * e.getAttribute("font-size") >= 10)`,
@@ -68,8 +70,8 @@ func TestPageIsLegibleAt101(t *testing.T) {
 }
 
 func TestTextStaysText(t *testing.T) {
-	report := troubledReport(6)
-	report.Trouble = errors.New(markup)
+	report := dashboardtest.TroubledReport(6)
+	report.Trouble = errors.New(dashboardtest.Markup)
 	page, _ := open(t, func(context.Context) *remote.Report { return report })
 	for _, place := range []string{"#health", "#rows", `.seat[data-id="5"] title`} {
 		if text := page.MustElement(place).MustProperty("textContent").Str(); !strings.Contains(text, "<b>bold</b>") {
@@ -82,7 +84,7 @@ func TestTextStaysText(t *testing.T) {
 func TestPageIsLive(t *testing.T) {
 	var length atomic.Uint64
 	page, server := open(t, func(context.Context) *remote.Report {
-		report := troubledReport(6)
+		report := dashboardtest.TroubledReport(6)
 		report.Length = length.Add(1000)
 		return report
 	})
