@@ -33,6 +33,7 @@ func groups() []group {
 		{"Use the log:", []*cobra.Command{
 			newAppendCommand(),
 			newBenchCommand(),
+			newGatewayCommand(),
 			newReadCommand(),
 			newReceiptCommand(),
 			newStatusCommand(),

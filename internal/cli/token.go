@@ -27,7 +27,7 @@ call. --dir is one replica's directory, or a cluster's, which stands for every r
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
-	command.PersistentFlags().StringVar(&dir, "dir", "carousel-data", "a replica's directory, or a cluster's")
+	command.PersistentFlags().StringVar(&dir, "dir", "carousel-data", "a replica's directory, a cluster's or a gateway's")
 	command.AddCommand(newIssueCommand(&dir), &cobra.Command{
 		Use: "revoke NAME", Short: "Revoke a token, and end its streams", Example: "  carousel token revoke auditor", Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, arguments []string) error { return revokeToken(dir, arguments[0]) },
@@ -76,14 +76,21 @@ func loadTokenFiles(dir string) (files tokenFiles, err error) {
 		}
 	}
 	for _, replica := range replicas {
-		if _, missing := os.Stat(filepath.Join(replica, config.ReplicaFile)); missing == nil && err == nil {
+		if takesTokens(replica) && err == nil {
 			err = files.add(filepath.Join(replica, config.TokensFile))
 		}
 	}
 	if err == nil && len(files.paths) == 0 {
-		err = fmt.Errorf("%s is neither a replica's directory nor a cluster's", dir)
+		err = fmt.Errorf("%s is neither a replica's directory nor a cluster's, nor that of a gateway which has been started", dir)
 	}
 	return files, err
+}
+
+func takesTokens(dir string) bool {
+	return slices.ContainsFunc([]string{config.ReplicaFile, config.GatewayFile}, func(name string) bool {
+		_, err := os.Stat(filepath.Join(dir, name))
+		return err == nil
+	})
 }
 
 func (f *tokenFiles) add(path string) error {

@@ -1,0 +1,84 @@
+// Package gateway gives programs in any language the guarantees of the
+// verifying client. It runs beside them, and checks every replica's answer for them.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"path/filepath"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/settings/config"
+	"github.com/carousel-log/carousel/internal/storage/disk"
+)
+
+// Options describe a gateway. Dir and Cluster are required.
+type Options struct {
+	Dir     string
+	Cluster *remote.Cluster
+	Logger  *slog.Logger
+	Version string
+}
+
+// A Gateway is a directory, a connection to a cluster, and the services that share them.
+// Services are added between Open and Run, from one goroutine.
+type Gateway struct {
+	Options
+	Limits config.Limits
+
+	opened   []io.Closer // the lock, and then the listeners
+	services []func(context.Context) error
+	routes   []route
+	metrics  []func(io.Writer)
+}
+
+// Open makes the directory if it is missing, and keeps other gateways out of it until Close.
+func Open(o Options) (*Gateway, error) {
+	if o.Logger == nil {
+		o.Logger = slog.New(slog.DiscardHandler)
+	}
+	lock, err := disk.OpenDir(o.Dir)
+	if errors.Is(err, disk.ErrLocked) {
+		return nil, fmt.Errorf("%w; each gateway needs a directory of its own", err)
+	} else if err != nil {
+		return nil, err
+	}
+	g := &Gateway{Options: o, opened: []io.Closer{lock}}
+	settings, err := config.LoadGateway(g.Path(config.GatewayFile))
+	if err != nil {
+		g.Close()
+		return nil, err
+	}
+	g.Limits = settings.Limits
+	return g, nil
+}
+
+// Path returns the path of one of the gateway's files.
+func (g *Gateway) Path(name string) string { return filepath.Join(g.Dir, name) }
+
+// Go adds a service, which must run until its context ends. If it fails, the others are stopped.
+func (g *Gateway) Go(service func(context.Context) error) { g.services = append(g.services, service) }
+
+// AddMetrics adds to what /metrics answers, in Prometheus's text format.
+func (g *Gateway) AddMetrics(write func(io.Writer)) { g.metrics = append(g.metrics, write) }
+
+// Run serves until ctx ends or a service fails.
+func (g *Gateway) Run(ctx context.Context) error {
+	running, ctx := errgroup.WithContext(ctx)
+	for _, service := range g.services {
+		running.Go(func() error { return service(ctx) })
+	}
+	return running.Wait()
+}
+
+// Close frees the addresses and the directory.
+func (g *Gateway) Close() {
+	for _, opened := range g.opened {
+		opened.Close()
+	}
+}
