@@ -14,18 +14,18 @@ const (
 
 // drain turns new requests away, and waits until those in hand are answered and
 // another member is the sequencer, for as long as either can happen.
-func (n *Server) drain() {
-	n.mutex.Lock()
-	n.draining = true
-	n.mutex.Unlock()
-	n.drive(func(e engine.Engine) {
+func (s *Server) drain() {
+	s.mutex.Lock()
+	s.draining = true
+	s.mutex.Unlock()
+	s.drive(func(e engine.Engine) {
 		if replaceable(e.Status()) {
 			e.HandOver()
 		}
 	})
-	for deadline := time.Now().Add(drainTimeout); !n.drained(); time.Sleep(drainPoll) {
+	for deadline := time.Now().Add(drainTimeout); !s.drained(); time.Sleep(drainPoll) {
 		if time.Now().After(deadline) {
-			n.config.Logger.Warn("stopping before all is handed over; clients will retry elsewhere")
+			s.config.Logger.Warn("stopping before all is handed over; clients will retry elsewhere")
 			return
 		}
 	}
@@ -36,18 +36,21 @@ func replaceable(s engine.Status) bool {
 	return s.Ring.Protocol == cluster.ProtocolRing && len(s.Missing) < s.Ring.Faulty()
 }
 
-func (n *Server) drained() bool {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	if n.engine == nil || n.life.Err() != nil {
+func (s *Server) drained() bool {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.engine == nil || s.life.Err() != nil {
 		return true
 	}
-	n.forgetWaiters()
-	s := n.engine.Status()
-	if len(s.Missing) > s.Ring.Faulty() {
+	return handedOver(s.engine.Status(), s.config.Replica.ID, s.requests.sweep())
+}
+
+// handedOver reports whether a replica that is leaving has nothing more to wait for.
+func handedOver(status engine.Status, self cluster.ID, awaited int) bool {
+	if len(status.Missing) > status.Ring.Faulty() {
 		return true
 	}
 	// The report of a replica that is leaving may be what the next sequencer waits for.
-	leading := replaceable(s) && s.Voting && (s.Sequencer == n.config.Replica.ID || !s.Adopted)
-	return len(n.waiters) == 0 && !leading
+	leading := replaceable(status) && status.Voting && (status.Sequencer == self || !status.Adopted)
+	return awaited == 0 && !leading
 }

@@ -9,76 +9,89 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
-// A host is the node as its engine sees it. The engine calls it under the mutex.
+// A host is the server as its engine sees it. The engine calls it under the mutex.
 type host struct {
 	engine.Network
-	node *Server
+	server *Server
 }
 
-func (h host) Now() time.Duration { return h.node.clock.now() }
+func (h host) Now() time.Duration { return h.server.clock.now() }
 
 func (h host) Sync(work func() error) {
-	n, asker := h.node, h.node.engine
-	n.syncs.Go(func() {
+	s, asker := h.server, h.server.engine
+	s.syncs.Go(func() {
 		runtime.Gosched() // what the engine has just sent should leave before the disk takes this thread
 		began := time.Now()
 		err := work()
-		n.metrics.Sync.UpdateDuration(began)
-		n.mutex.Lock()
-		defer n.mutex.Unlock()
-		if n.engine == asker {
+		s.metrics.Sync.UpdateDuration(began)
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		if s.engine == asker {
 			asker.Synced(err)
-			n.step()
+			s.step()
 		} else if err != nil && !recoverable(err) {
-			n.fail(err)
+			s.fail(err)
 		}
 	})
 }
 
 func (h host) Committed(outcomes []*ledger.Outcome, certificate *wire.Certificate) {
-	n := h.node
-	n.publish(certificate)
-	n.snapshots.Committed(n.store)
+	s := h.server
+	s.head.publish(certificate)
+	s.snapshots.Committed(s.store)
 	for _, outcome := range outcomes {
-		n.answer(outcome)
+		s.requests.answer(outcome, s.ring.Load().Protocol)
 	}
 	if outcomes[len(outcomes)-1].Next != nil {
-		n.followMembers()
+		s.followMembers()
 	}
 }
 
 // drive gives the engine, if one runs, an event and then a step.
-func (n *Server) drive(event func(engine.Engine)) {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	if n.engine != nil {
-		event(n.engine)
-		n.step()
+func (s *Server) drive(event func(engine.Engine)) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.engine != nil {
+		event(s.engine)
+		s.step()
 	}
 }
 
 // step needs the mutex.
-func (n *Server) step() {
-	n.admit()
-	for n.engine != nil {
-		next, err := n.engine.Step()
+func (s *Server) step() {
+	s.admit()
+	for s.engine != nil {
+		next, err := s.engine.Step()
 		if err != nil {
-			n.stumble(err)
+			s.diskFailed(err)
 			return
 		}
-		n.stepSnapshots()
-		if n.clock.ringBy(next); !n.admit() {
+		s.stepSnapshots()
+		if s.clock.ringBy(next); !s.admit() {
 			return
 		}
 	}
 }
 
-func (n *Server) wake() {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	if n.life.Err() == nil {
-		n.clock.rang()
-		n.sweep()
-		n.step()
+func (s *Server) wake() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.life.Err() == nil {
+		s.clock.rang()
+		s.sweep()
+		s.step()
+	}
+}
+
+// sweep does what is due about once a tick. It needs the mutex.
+func (s *Server) sweep() {
+	now := s.clock.now()
+	if now < s.sweptAt+tick {
+		return
+	}
+	s.sweptAt = now
+	s.requests.sweep()
+	if members, due := s.peers.dropFormer(s.ring.Load().Epoch, now); due {
+		s.mesh.SetPeers(members)
 	}
 }

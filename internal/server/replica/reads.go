@@ -17,28 +17,14 @@ const (
 	repairPoll = 25 * time.Millisecond
 )
 
-// A head is the last commit as readers see it. Reads do not take the engine's mutex.
-type head struct {
-	certificate *wire.Certificate
-	later       chan struct{} // closed when another head takes its place
-}
-
-// publish needs the mutex.
-func (n *Server) publish(certificate *wire.Certificate) {
-	close(n.head.Swap(&head{certificate, make(chan struct{})}).later)
-}
-
 // Head returns the last committed block's certificate, nil before the first,
 // and a channel that is closed when there may be a later one.
-func (n *Server) Head() (*wire.Certificate, <-chan struct{}) {
-	h := n.head.Load()
-	return h.certificate, h.later
-}
+func (s *Server) Head() (*wire.Certificate, <-chan struct{}) { return s.head.load() }
 
 // Read visits committed entries in order, until visit returns false or the log
-// ends. The store cannot be replaced meanwhile, so visit must not call the node.
-func (n *Server) Read(from uint64, visit func(merkle.Salt, []byte) bool) error {
-	return n.mending(func(reader *store.Reader) error {
+// ends. The store cannot be replaced meanwhile, so visit must not call the server.
+func (s *Server) Read(from uint64, visit func(merkle.Salt, []byte) bool) error {
+	return s.readRepairing(func(reader *store.Reader) error {
 		return reader.Read(from, func(salt merkle.Salt, entry []byte) bool {
 			from++
 			return visit(salt, entry)
@@ -47,8 +33,8 @@ func (n *Server) Read(from uint64, visit func(merkle.Salt, []byte) bool) error {
 }
 
 // Prove proves a run of entries in the committed tree of the given length.
-func (n *Server) Prove(first, count, length uint64) (proof []digest.Digest, err error) {
-	err = n.mending(func(reader *store.Reader) (err error) {
+func (s *Server) Prove(first, count, length uint64) (proof []digest.Digest, err error) {
+	err = s.readRepairing(func(reader *store.Reader) (err error) {
 		proof, err = reader.Prove(first, count, length)
 		return err
 	})
@@ -56,30 +42,30 @@ func (n *Server) Prove(first, count, length uint64) (proof []digest.Digest, err 
 }
 
 // Transitions returns those that end the given epoch and each later one.
-func (n *Server) Transitions(epoch uint64) (all []wire.Transition, err error) {
-	err = n.reading(func(reader *store.Reader) error {
+func (s *Server) Transitions(epoch uint64) (all []wire.Transition, err error) {
+	err = s.reading(func(reader *store.Reader) error {
 		all = reader.Transitions()
 		return nil
 	})
 	return all[min(epoch, uint64(len(all))):], err
 }
 
-func (n *Server) reading(read func(*store.Reader) error) error {
-	n.swapping.RLock()
-	defer n.swapping.RUnlock()
-	if n.store == nil {
+func (s *Server) reading(read func(*store.Reader) error) error {
+	s.swapping.RLock()
+	defer s.swapping.RUnlock()
+	if s.store == nil {
 		return errNoStore
 	}
-	return read(n.store.Reader())
+	return read(s.store.Reader())
 }
 
-// mending reads again while the engine fetches what was found damaged.
-func (n *Server) mending(read func(*store.Reader) error) error {
-	err := n.reading(read)
-	for waited := time.Duration(0); errors.Is(err, store.ErrDamaged) && waited < repairWait && n.life.Err() == nil; waited += repairPoll {
-		n.drive(func(engine.Engine) {})
+// readRepairing reads again while the engine fetches what was found damaged.
+func (s *Server) readRepairing(read func(*store.Reader) error) error {
+	err := s.reading(read)
+	for waited := time.Duration(0); errors.Is(err, store.ErrDamaged) && waited < repairWait && s.life.Err() == nil; waited += repairPoll {
+		s.drive(func(engine.Engine) {})
 		time.Sleep(repairPoll)
-		err = n.reading(read)
+		err = s.reading(read)
 	}
 	return err
 }

@@ -15,7 +15,7 @@ import (
 const headroomBytes = 8 << 20
 
 const (
-	crowded   = 2 // replicas to a core
+	yieldFrom = 2 // replicas to a core
 	slackEach = 500 * time.Microsecond
 	maxSlack  = 10 * time.Millisecond
 )
@@ -31,8 +31,8 @@ func TuneRuntime(r *config.Replica) {
 	}
 	// Each time a process wakes, the runtime's monitor polls some sixty times, 20 µs
 	// apart. With many replicas to a core, those wake-ups cost more than the work.
-	if crowd := neighbours(r) / runtime.NumCPU(); crowd >= crowded {
-		yieldCores(min(time.Duration(crowd)*slackEach, maxSlack))
+	if perCore := neighbours(r) / runtime.NumCPU(); perCore >= yieldFrom {
+		yieldCores(min(time.Duration(perCore)*slackEach, maxSlack))
 	}
 	// Threads beyond a process's share of the cores only spin and wake each other.
 	if sharing := neighbours(r); os.Getenv("GOMAXPROCS") == "" && sharing > 1 {

@@ -3,6 +3,15 @@
 //
 // There is no event loop. One mutex guards the engine and the store, and whoever
 // has an event, such as a link's reader, takes it and drives the engine itself.
+//
+// A Server only connects its parts, each of which owns its state and is given the time:
+//
+//	requests   each call of Submit, until it has its result
+//	peers      which members to keep links with
+//	hashers    batches that are hashed outside the mutex
+//	head       the last commit, for readers
+//	clock      the engine's time, and its alarm
+//	endpoints  the servers for clients and for metrics
 package replica
 
 import (
@@ -18,7 +27,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -31,7 +39,7 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-// A Config describes a node. Only Replica is required.
+// A Config describes a server. Only Replica is required.
 type Config struct {
 	Replica *config.Replica
 	Check   ledger.Check
@@ -41,7 +49,7 @@ type Config struct {
 	Pinned bool
 	// FS stands in for the replica's data directory.
 	FS disk.FS
-	// The listeners stand in for the replica's addresses. The node closes them.
+	// The listeners stand in for the replica's addresses. The server closes them.
 	PeerListener, ClientListener, AdminListener net.Listener
 	// WrapNetwork stands between the engine and the links.
 	WrapNetwork func(engine.Network) engine.Network
@@ -49,42 +57,41 @@ type Config struct {
 
 // A Server is one replica. It is an api.Backend.
 type Server struct {
-	config  Config
-	mesh    *transport.Mesh
-	network engine.Network
-	hashers *hashers
-	metrics *metrics.Timings
-	servers servers
-	closers []io.Closer // of what Open took, in order
+	config    Config
+	mesh      *transport.Mesh
+	network   engine.Network
+	hashers   *hashers
+	metrics   *metrics.Timings
+	endpoints endpoints
+	closers   []io.Closer // of what Open took, in order
 
-	// These do not change once the node runs.
+	// These do not change once the server runs.
 	services   map[wire.Topic]func(from cluster.ID, body []byte)
 	annotators []func(*api.Status)
 
-	life    context.Context // its cause is why the node stopped
+	life    context.Context // its cause is why the server stopped
 	fail    context.CancelCauseFunc
 	syncs   sync.WaitGroup
 	repairs sync.WaitGroup
 	// swapping is held while the store is closed and opened again, and shared by its readers.
 	swapping sync.RWMutex
 	ring     atomic.Pointer[cluster.Ring]
-	head     atomic.Pointer[head]
+	head     *head
 
-	mutex       sync.Mutex
-	clock       *clock
-	engine      engine.Engine // nil while none runs
-	store       *store.Store
-	recovered   *store.Recovered // until the engine starts
-	ledger      *ledger.Ledger
-	lastStatus  api.Status // stands while no engine runs
-	trouble     error      // why the disk cannot be used
-	history     cluster.History
-	formerUntil time.Duration
-	applicants  []*applicant // one for each caller who waits in Submit
-	waiters     map[digest.Digest][]waiter
-	sweptAt     time.Duration
-	draining    bool
-	snapshots   snapshots
+	mutex      sync.Mutex
+	clock      *clock
+	alarm      *time.Timer   // the clock's
+	engine     engine.Engine // nil while none runs
+	store      *store.Store
+	recovered  *store.Recovered // until the engine starts
+	ledger     *ledger.Ledger
+	lastStatus api.Status // stands while no engine runs
+	trouble    error      // why the disk cannot be used
+	peers      peers
+	requests   *requests
+	sweptAt    time.Duration
+	draining   bool
+	snapshots  snapshots
 }
 
 // Open takes the replica's directory and ports, and recovers its store. The
@@ -93,105 +100,107 @@ func Open(c Config) (*Server, error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
-	n := &Server{
-		config: c, hashers: newHashers(runtime.GOMAXPROCS(0)), metrics: metrics.NewTimings(), history: c.Replica.History,
-		services: map[wire.Topic]func(cluster.ID, []byte){}, waiters: map[digest.Digest][]waiter{},
+	s := &Server{
+		config: c, hashers: newHashers(runtime.GOMAXPROCS(0)), metrics: metrics.NewTimings(), head: newHead(),
+		services: map[wire.Topic]func(cluster.ID, []byte){}, peers: peers{history: c.Replica.History},
 	}
-	n.life, n.fail = context.WithCancelCause(context.Background())
-	n.head.Store(&head{later: make(chan struct{})})
-	for _, step := range []func() error{n.openDirectory, n.openMesh, n.openClientServer, n.openAdminServer, n.openSnapshots, n.openStore} {
+	s.requests = newRequests(c.Replica.ID, s.metrics.Append.UpdateDuration)
+	s.life, s.fail = context.WithCancelCause(context.Background())
+	for _, step := range []func() error{s.openDirectory, s.openMesh, s.openClientServer, s.openAdminServer, s.openSnapshots, s.openStore} {
 		if err := step(); err != nil {
-			return nil, errors.Join(err, n.Close())
+			return nil, errors.Join(err, s.Close())
 		}
 	}
-	return n, nil
+	return s, nil
 }
 
-func (n *Server) openDirectory() error {
-	if n.config.FS != nil {
+func (s *Server) openDirectory() error {
+	if s.config.FS != nil {
 		return nil
 	}
-	dir, err := disk.OpenDir(n.config.Replica.Path(config.DataDir))
+	dir, err := disk.OpenDir(s.config.Replica.Path(config.DataDir))
 	if err == nil {
-		n.config.FS, n.closers = dir, append(n.closers, dir)
+		s.config.FS, s.closers = dir, append(s.closers, dir)
 	}
 	return err
 }
 
-func (n *Server) listen(given net.Listener, purpose, address string) (listener net.Listener, err error) {
+func (s *Server) listen(given net.Listener, purpose, address string) (listener net.Listener, err error) {
 	if listener = given; listener == nil {
 		if listener, err = net.Listen("tcp", address); err != nil {
 			return nil, fmt.Errorf("cannot listen for %s: %w", purpose, err)
 		}
 	}
-	n.closers = append(n.closers, listener)
+	s.closers = append(s.closers, listener)
 	return listener, nil
 }
 
-func (n *Server) openMesh() error {
-	r := n.config.Replica
-	listener, err := n.listen(n.config.PeerListener, "members (peer_listen)", r.PeerListen)
+func (s *Server) openMesh() error {
+	r := s.config.Replica
+	listener, err := s.listen(s.config.PeerListener, "members (peer_listen)", r.PeerListen)
 	if err != nil {
 		return err
 	}
-	n.mesh, err = transport.New(transport.Config{
-		Cluster: r.History.Identity(), Key: r.Key, Listener: listener, Handler: links{n}, Logger: n.config.Logger,
+	s.mesh, err = transport.New(transport.Config{
+		Cluster: r.History.Identity(), Key: r.Key, Listener: listener, Handler: links{s}, Logger: s.config.Logger,
 	})
-	if n.network = n.mesh; n.config.WrapNetwork != nil {
-		n.network = n.config.WrapNetwork(n.mesh)
+	if s.network = s.mesh; s.config.WrapNetwork != nil {
+		s.network = s.config.WrapNetwork(s.mesh)
 	}
 	return err
 }
 
 // Close gives back what Open took. Run does so itself.
-func (n *Server) Close() (err error) {
-	n.fail(errStopping)
-	n.servers.stop()
-	n.swapping.Lock()
-	defer n.swapping.Unlock()
-	err = n.closeStore()
-	for _, closer := range slices.Backward(n.closers) {
+func (s *Server) Close() (err error) {
+	s.fail(errStopping)
+	s.endpoints.stop()
+	s.swapping.Lock()
+	defer s.swapping.Unlock()
+	err = s.closeStore()
+	for _, closer := range slices.Backward(s.closers) {
 		if failure := closer.Close(); !errors.Is(failure, net.ErrClosed) {
 			err = errors.Join(err, failure)
 		}
 	}
-	n.closers = nil
+	s.closers = nil
 	return err
 }
 
 // Run serves until ctx ends, and then hands over and drains. It returns early,
 // with the cause, if the disk fails in a way that only a restart may follow.
-func (n *Server) Run(ctx context.Context) error {
-	n.mutex.Lock()
-	n.clock = newClock(n.wake)
-	n.startEngine()
-	n.mutex.Unlock()
-	n.mesh.Start()
-	n.servers.start(n.fail)
-	n.announce()
+func (s *Server) Run(ctx context.Context) error {
+	s.mutex.Lock()
+	began := time.Now()
+	s.alarm = time.AfterFunc(tick, s.wake)
+	s.clock = newClock(func() time.Duration { return time.Since(began) }, func(wait time.Duration) { s.alarm.Reset(wait) })
+	s.startEngine()
+	s.mutex.Unlock()
+	s.mesh.Start()
+	s.endpoints.start(s.fail)
+	s.announce()
 	select {
 	case <-ctx.Done():
-		n.drain()
-	case <-n.life.Done():
+		s.drain()
+	case <-s.life.Done():
 	}
-	n.servers.stop()
-	n.mutex.Lock()
-	n.fail(errStopping)
-	n.stopEngine()
-	n.clock.timer.Stop()
-	n.mutex.Unlock()
-	n.mesh.Close()
-	n.repairs.Wait()
-	n.syncs.Wait()
-	if cause := context.Cause(n.life); !errors.Is(cause, errStopping) {
-		_ = n.Close() // the first failure is the one to report
+	s.endpoints.stop()
+	s.mutex.Lock()
+	s.fail(errStopping)
+	s.stopEngine()
+	s.alarm.Stop()
+	s.mutex.Unlock()
+	s.mesh.Close()
+	s.repairs.Wait()
+	s.syncs.Wait()
+	if cause := context.Cause(s.life); !errors.Is(cause, errStopping) {
+		_ = s.Close() // the first failure is the one to report
 		return cause
 	}
-	return n.Close()
+	return s.Close()
 }
 
-func (n *Server) announce() {
-	s, log := n.Status(), n.config.Logger
-	log.Info("serving", "clients", n.config.Replica.ClientListen, "protocol", s.Ring.Protocol.String(),
-		"voters", s.Ring.Size(), "faults_tolerated", s.Ring.Faulty(), "entries", s.Length)
+func (s *Server) announce() {
+	status := s.Status()
+	s.config.Logger.Info("serving", "clients", s.config.Replica.ClientListen, "protocol", status.Ring.Protocol.String(),
+		"voters", status.Ring.Size(), "faults_tolerated", status.Ring.Faulty(), "entries", status.Length)
 }

@@ -9,46 +9,46 @@ import (
 )
 
 // Status describes the replica.
-func (n *Server) Status() api.Status {
-	n.mutex.Lock()
-	s := n.status()
-	n.mutex.Unlock()
-	for _, annotate := range n.annotators {
-		annotate(&s)
+func (s *Server) Status() api.Status {
+	s.mutex.Lock()
+	status := s.status()
+	s.mutex.Unlock()
+	for _, annotate := range s.annotators {
+		annotate(&status)
 	}
-	return s
+	return status
 }
 
 // status needs the mutex.
-func (n *Server) status() api.Status {
-	if n.engine == nil {
-		s := n.lastStatus
-		s.Voting, s.Recovering = false, true
-		if s.ID, s.Ring = n.config.Replica.ID, n.ring.Load(); n.trouble != nil {
-			s.DiskTrouble = n.trouble.Error()
+func (s *Server) status() api.Status {
+	if s.engine == nil {
+		status := s.lastStatus
+		status.Voting, status.Recovering = false, true
+		if status.ID, status.Ring = s.config.Replica.ID, s.ring.Load(); s.trouble != nil {
+			status.DiskTrouble = s.trouble.Error()
 		}
-		return s
+		return status
 	}
 	return api.Status{
-		Status: n.engine.Status(), ID: n.config.Replica.ID, FirstIndex: n.store.Reader().First(), LinkRate: n.network.Rate(),
-		DamagedRecords: len(n.store.Damaged()), ForgotVotes: n.store.Forgot(),
+		Status: s.engine.Status(), ID: s.config.Replica.ID, FirstIndex: s.store.Reader().First(), LinkRate: s.network.Rate(),
+		DamagedRecords: len(s.store.Damaged()), ForgotVotes: s.store.Forgot(),
 	}
 }
 
 // Ready returns why clients should go elsewhere.
-func (n *Server) Ready() error {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	s := n.status()
-	_, member := s.Ring.Member(s.ID)
+func (s *Server) Ready() error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	status := s.status()
+	_, member := status.Ring.Member(status.ID)
 	switch {
-	case n.draining:
+	case s.draining:
 		return errStopping
-	case n.trouble != nil:
-		return n.trouble
-	case len(s.Missing) > s.Ring.Faulty():
-		return fmt.Errorf("no quorum: there is no link with members %v", s.Missing)
-	case s.CatchingUp || s.Recovering || s.Oldest != 0:
+	case s.trouble != nil:
+		return s.trouble
+	case len(status.Missing) > status.Ring.Faulty():
+		return fmt.Errorf("no quorum: there is no link with members %v", status.Missing)
+	case status.CatchingUp || status.Recovering || status.Oldest != 0:
 		return errors.New("this replica is catching up")
 	case !member:
 		return errors.New("this replica is not a member")
@@ -57,4 +57,4 @@ func (n *Server) Ready() error {
 }
 
 // Links counts what the links have done.
-func (n *Server) Links() transport.Statistics { return n.mesh.Statistics() }
+func (s *Server) Links() transport.Statistics { return s.mesh.Statistics() }

@@ -27,92 +27,92 @@ var errNoStore = errors.New("this replica's store is not open")
 // failed sync, for lack of space or not, nobody knows what the disk holds.
 func recoverable(err error) bool { return disk.IsFull(err) && !errors.Is(err, disk.ErrSync) }
 
-func (n *Server) storeOptions() store.Options {
-	kept := n.config.Replica.Retention
+func (s *Server) storeOptions() store.Options {
+	kept := s.config.Replica.Retention
 	return store.Options{
-		History: n.config.Replica.History, Verifier: sign.Ed25519, Check: n.config.Check, Logger: n.config.Logger,
+		History: s.config.Replica.History, Verifier: sign.Ed25519, Check: s.config.Check, Logger: s.config.Logger,
 		Retention: store.Retention{Bytes: uint64(kept.Bytes), Entries: kept.Entries}, Pinned: true,
 	}
 }
 
-func (n *Server) openStore() error {
-	opened, recovered, err := store.Open(n.config.FS, n.storeOptions())
+func (s *Server) openStore() error {
+	opened, recovered, err := store.Open(s.config.FS, s.storeOptions())
 	if err != nil {
 		return fmt.Errorf("cannot open the store: %w", err)
 	}
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	n.store, n.recovered, n.ledger, n.trouble = opened, recovered, recovered.Ledger, nil
-	n.ring.Store(n.ledger.Ring())
-	n.publish(recovered.Certificate)
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.store, s.recovered, s.ledger, s.trouble = opened, recovered, recovered.Ledger, nil
+	s.ring.Store(s.ledger.Ring())
+	s.head.publish(recovered.Certificate)
 	return nil
 }
 
 // closeStore needs swapping, and no engine or sync under way.
-func (n *Server) closeStore() error {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	if n.store == nil {
+func (s *Server) closeStore() error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.store == nil {
 		return nil
 	}
-	closing := n.store
-	n.store = nil
+	closing := s.store
+	s.store = nil
 	return closing.Close()
 }
 
 // startEngine needs the mutex, and a store that has just been opened.
-func (n *Server) startEngine() {
-	h, signer := host{n.network, n}, sign.NewSigner(n.config.Replica.Key)
-	if n.ledger.Ring().Protocol == cluster.ProtocolChain {
-		n.engine = chain.New(chain.Config{
-			Host: h, Signer: signer, Store: n.store, Recovered: n.recovered, Check: n.config.Check, Logger: n.config.Logger,
+func (s *Server) startEngine() {
+	h, signer := host{s.network, s}, sign.NewSigner(s.config.Replica.Key)
+	if s.ledger.Ring().Protocol == cluster.ProtocolChain {
+		s.engine = chain.New(chain.Config{
+			Host: h, Signer: signer, Store: s.store, Recovered: s.recovered, Check: s.config.Check, Logger: s.config.Logger,
 		})
 	} else {
-		n.engine = ring.New(ring.Config{
-			Host: h, Signer: signer, Store: n.store, Recovered: n.recovered, Check: n.config.Check, Logger: n.config.Logger,
-			MaxTimeout: n.config.Replica.MaxTimeout.Duration,
+		s.engine = ring.New(ring.Config{
+			Host: h, Signer: signer, Store: s.store, Recovered: s.recovered, Check: s.config.Check, Logger: s.config.Logger,
+			MaxTimeout: s.config.Replica.MaxTimeout.Duration,
 		})
 	}
-	n.recovered = nil
-	n.followMembers()
-	n.step()
+	s.recovered = nil
+	s.followMembers()
+	s.step()
 }
 
 // stopEngine needs the mutex.
-func (n *Server) stopEngine() {
-	if n.engine != nil {
-		n.lastStatus, n.engine = n.status(), nil
+func (s *Server) stopEngine() {
+	if s.engine != nil {
+		s.lastStatus, s.engine = s.status(), nil
 	}
 }
 
-// stumble stops an engine whose disk gave an error. It needs the mutex.
-func (n *Server) stumble(err error) {
-	n.stopEngine()
+// diskFailed stops an engine whose disk gave an error. It needs the mutex.
+func (s *Server) diskFailed(err error) {
+	s.stopEngine()
 	if recoverable(err) {
-		n.awaitSpace(err)
+		s.awaitSpace(err)
 	} else {
-		n.trouble = fmt.Errorf("the replica stopped, since it cannot trust its disk: %w", err)
-		n.fail(n.trouble)
+		s.trouble = fmt.Errorf("the replica stopped, since it cannot trust its disk: %w", err)
+		s.fail(s.trouble)
 	}
-	n.admit()
+	s.admit()
 }
 
 // awaitSpace needs the mutex. Reads go on meanwhile, if the store is open.
-func (n *Server) awaitSpace(err error) {
-	n.trouble = fmt.Errorf("the disk is full: %w", err)
-	n.config.Logger.Error("the disk is full; this replica does not vote until there is space", "cause", err)
-	n.repairs.Go(func() {
+func (s *Server) awaitSpace(err error) {
+	s.trouble = fmt.Errorf("the disk is full: %w", err)
+	s.config.Logger.Error("the disk is full; this replica does not vote until there is space", "cause", err)
+	s.repairs.Go(func() {
 		poll := time.NewTicker(spacePoll)
 		defer poll.Stop()
 		for {
 			select {
-			case <-n.life.Done():
+			case <-s.life.Done():
 				return
 			case <-poll.C:
 			}
-			if n.hasSpace() {
-				if n.Replace(func(disk.FS) error { return nil }) == nil {
-					n.config.Logger.Info("the disk has space again")
+			if s.hasSpace() {
+				if s.Replace(func(disk.FS) error { return nil }) == nil {
+					s.config.Logger.Info("the disk has space again")
 				}
 				return
 			}
@@ -120,8 +120,8 @@ func (n *Server) awaitSpace(err error) {
 	})
 }
 
-func (n *Server) hasSpace() bool {
-	file, err := n.config.FS.Create(spaceFile)
+func (s *Server) hasSpace() bool {
+	file, err := s.config.FS.Create(spaceFile)
 	if err != nil {
 		return false
 	}
@@ -129,45 +129,45 @@ func (n *Server) hasSpace() bool {
 	for offset := 0; offset < spaceBytes && err == nil; offset += len(block) {
 		_, err = file.WriteAt(block, int64(offset))
 	}
-	return errors.Join(err, file.Close(), n.config.FS.Remove(spaceFile)) == nil
+	return errors.Join(err, file.Close(), s.config.FS.Remove(spaceFile)) == nil
 }
 
 // Replace stops the engine, closes the store, lets change work on its files, and
 // starts afresh from them, whether or not change fails.
-func (n *Server) Replace(change func(disk.FS) error) error {
-	n.swapping.Lock()
-	defer n.swapping.Unlock()
-	n.mutex.Lock()
-	n.stopEngine()
-	n.mutex.Unlock()
-	if n.syncs.Wait(); n.life.Err() != nil {
+func (s *Server) Replace(change func(disk.FS) error) error {
+	s.swapping.Lock()
+	defer s.swapping.Unlock()
+	s.mutex.Lock()
+	s.stopEngine()
+	s.mutex.Unlock()
+	if s.syncs.Wait(); s.life.Err() != nil {
 		return errStopping
 	}
 	var changed error
-	err := n.closeStore()
+	err := s.closeStore()
 	if err == nil || recoverable(err) {
-		changed = change(n.config.FS)
-		err = n.openStore()
+		changed = change(s.config.FS)
+		err = s.openStore()
 	}
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	if err != nil {
-		n.stumble(err)
-	} else if n.life.Err() == nil {
+		s.diskFailed(err)
+	} else if s.life.Err() == nil {
 		// Peers believe that the old engine has what they sent. New links make them start over.
-		n.startEngine()
-		n.mesh.Reset()
+		s.startEngine()
+		s.mesh.Reset()
 	}
 	return errors.Join(changed, err)
 }
 
 // WithStore lends the store to use, which must be quick: the engine waits for it.
-func (n *Server) WithStore(use func(*store.Store) error) error {
-	n.mutex.Lock()
-	defer n.mutex.Unlock()
-	if n.store == nil {
+func (s *Server) WithStore(use func(*store.Store) error) error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.store == nil {
 		return errNoStore
 	}
-	defer n.step()
-	return use(n.store)
+	defer s.step()
+	return use(s.store)
 }

@@ -57,7 +57,7 @@ type Mesh struct {
 
 	peers    atomic.Pointer[map[cluster.ID]*peer] // replaced, never changed
 	changing sync.Mutex                           // held while peers is replaced
-	lobby    lobby
+	incoming handshakes
 	gauge    gauge
 	serial   atomic.Uint64             // of the last link that this member chose
 	linkedAt atomic.Pointer[time.Time] // when a link last came up

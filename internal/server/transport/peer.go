@@ -22,8 +22,8 @@ const (
 	refusedBackoff = 5 * time.Second
 	// steadyLife is how long a link must last to earn an immediate redial.
 	steadyLife = 500 * time.Millisecond
-	// crowdedDial is how long after the last new link a large cluster may still be starting.
-	crowdedDial = 2 * time.Second
+	// startupQuiet is how long after the last new link a large cluster may still be starting.
+	startupQuiet = 2 * time.Second
 	// patience is how long a peer may be out of reach before the log says so.
 	patience = 30 * time.Second
 )
@@ -100,7 +100,7 @@ func (p *peer) keepDialing(ctx context.Context, member cluster.Member, delay tim
 	began, logged, wasRefused := time.Now(), false, false
 	// While many links are coming up, the other side's dial is likely waiting for its turn.
 	for quiet := delay; quiet > steadyLife && !p.mesh.chooses(member.Key) && time.Since(began) < patience && sleep(ctx, quiet); delay = 0 {
-		quiet = time.Until(p.mesh.linkedAt.Load().Add(crowdedDial))
+		quiet = time.Until(p.mesh.linkedAt.Load().Add(startupQuiet))
 	}
 	for backoff := firstBackoff; sleep(ctx, delay); backoff = min(2*backoff, refusedBackoff) {
 		err := p.mesh.dial(ctx, p, member)
