@@ -78,7 +78,7 @@ func newWorld(random *rand.Rand, s settings, trace io.Writer) *world {
 		settings: s, random: random, keys: newKeyring(s.realSignatures), suspects: map[cluster.ID]bool{},
 		trace: trace, sum: sha256.New(), paths: map[string]int{},
 	}
-	first := cluster.Membership{Remembered: s.remembered, NextID: cluster.ID(s.size)}
+	first := cluster.Membership{Format: cluster.NewestFormat, Remembered: s.remembered, NextID: cluster.ID(s.size)}
 	for id := range first.NextID {
 		first.Members = append(first.Members, cluster.Member{ID: id, Key: w.keys.create()})
 	}

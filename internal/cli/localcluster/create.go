@@ -104,7 +104,7 @@ func populate(dir string, o Options) (cluster.History, error) {
 
 // Assemble seats the contacts, in order, as the first members of a cluster.
 func Assemble(protocol cluster.Protocol, contacts []config.Contact) (cluster.History, error) {
-	first := cluster.Membership{Protocol: protocol, Remembered: cluster.DefaultRemembered, NextID: cluster.ID(len(contacts))}
+	first := cluster.Membership{Format: cluster.NewestFormat, Protocol: protocol, Remembered: cluster.DefaultRemembered, NextID: cluster.ID(len(contacts))}
 	for id, contact := range contacts {
 		first.Members = append(first.Members, contact.Member(cluster.ID(id), cluster.Voter))
 	}

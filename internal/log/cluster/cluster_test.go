@@ -9,7 +9,7 @@ import (
 )
 
 func members(size int) cluster.Membership {
-	m := cluster.Membership{Remembered: 4, NextID: cluster.ID(size)}
+	m := cluster.Membership{Format: 1, Remembered: 4, NextID: cluster.ID(size)}
 	for id := range cluster.ID(size) {
 		m.Members = append(m.Members, cluster.Member{ID: id, Key: sign.PublicKey{byte(id), byte(id >> 8)}})
 	}

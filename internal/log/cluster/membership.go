@@ -17,6 +17,8 @@ const (
 	MaxMembers = 500
 	// DefaultRemembered is the usual size of the retry table.
 	DefaultRemembered = 1 << 17
+	// EntryBytesLimit bounds an entry in every cluster.
+	EntryBytesLimit = 1 << 20
 
 	maxRemembered   = 1 << 24
 	maxAddressBytes = 300
@@ -95,24 +97,39 @@ type Membership struct {
 	Remembered uint32   // how many requests the retry table holds
 	NextID     ID       // above every ID that was ever used
 	Members    []Member // in ring order
+
+	// Format says what the members may send and store. It never falls, and 0 stands for 1.
+	Format uint8
+	// These need format 2.
+	Tolerate      Tolerance
+	MaxEntryBytes uint64 // 0 stands for EntryBytesLimit
 }
 
 // Encode writes m.
 func (m *Membership) Encode(w *codec.Writer) {
 	w.U64(m.Epoch)
 	m.Previous.Encode(w)
-	w.U8(uint8(m.Protocol))
+	if m.Tolerate == Third {
+		w.U8(protocolThird)
+	} else {
+		w.U8(uint8(m.Protocol))
+	}
 	w.U32(m.Remembered)
 	w.U16(uint16(m.NextID))
-	codec.WriteList(w, m.Members)
+	codec.WriteList(w, m.MarkedMembers())
 }
 
 // Decode reads m. It does not Validate it.
 func (m *Membership) Decode(r *codec.Reader) {
-	m.Epoch = r.U64()
+	*m = Membership{Epoch: r.U64()}
 	m.Previous.Decode(r)
 	m.Protocol, m.Remembered, m.NextID = Protocol(r.U8()), r.U32(), ID(r.U16())
-	m.Members = codec.ReadList[Member](r, MaxMembers)
+	if m.Protocol == protocolThird {
+		m.Protocol, m.Tolerate = ProtocolRing, Third
+	}
+	if err := m.SetMarkedMembers(codec.ReadList[Member](r, MaxMembers)); err != nil {
+		r.Failf("%v", err)
+	}
 }
 
 // Digest is the fingerprint that operators compare.
@@ -160,7 +177,7 @@ func (m *Membership) Validate() error {
 		return errors.New("a cluster needs a member that votes")
 	}
 	ids, keys := map[ID]bool{}, map[sign.PublicKey]ID{}
-	for _, member := range m.Members {
+	for _, member := range m.MarkedMembers() {
 		other, shared := keys[member.Key]
 		switch {
 		case ids[member.ID]:
@@ -176,7 +193,7 @@ func (m *Membership) Validate() error {
 		}
 		ids[member.ID], keys[member.Key] = true, member.ID
 	}
-	return nil
+	return m.validateFormat()
 }
 
 // Follows says why m cannot be the epoch after previous.
@@ -186,6 +203,8 @@ func (m *Membership) Follows(previous *Membership) error {
 		return fmt.Errorf("it does not follow the members of epoch %d", previous.Epoch)
 	case m.Protocol != previous.Protocol || m.Remembered != previous.Remembered:
 		return errors.New("the protocol and the size of the retry table never change")
+	case max(m.Format, 1) < previous.Format:
+		return errors.New("the format never falls")
 	case m.NextID < previous.NextID:
 		return errors.New("the next id never falls")
 	}

@@ -2,7 +2,6 @@ package wire
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/sign"
@@ -84,8 +83,7 @@ func (c *Change) promotes(ring *cluster.Ring) bool {
 	member, _ := ring.Member(c.Approvals[0].Member)
 	claim := sign.Claim{Key: member.Key, Message: c.Statement().Message(ring.Cluster), Signature: c.Approvals[0].Signature}
 	promoted := Promotion(ring, member.ID).Next
-	return member.Role == cluster.Joining && c.Next.NextID == promoted.NextID &&
-		slices.Equal(c.Next.Members, promoted.Members) && ring.Verifier.Verify(claim)
+	return member.Role == cluster.Joining && c.Next.Digest() == promoted.Digest() && ring.Verifier.Verify(claim)
 }
 
 // Request returns the sealed request that orders c.

@@ -2,10 +2,12 @@
 // encodings, their digests and their limits.
 package wire
 
+import "github.com/carousel-log/carousel/internal/log/cluster"
+
 // These limits decide what is valid, so every member must have the same ones.
 const (
 	// MaxEntryBytes bounds one entry.
-	MaxEntryBytes = 1 << 20
+	MaxEntryBytes = cluster.EntryBytesLimit
 	// MaxRequestBytes bounds the packed entries of one request, an atomic group.
 	MaxRequestBytes = 4 << 20
 	// MaxRequestEntries bounds the entries of one request.

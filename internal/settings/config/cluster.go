@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -20,9 +21,10 @@ type clusterFile struct {
 }
 
 type epochTable struct {
-	Epoch   uint64        `toml:"epoch"`
-	NextID  cluster.ID    `toml:"next_id"`
-	Members []memberTable `toml:"member"`
+	Epoch    uint64        `toml:"epoch"`
+	NextID   cluster.ID    `toml:"next_id"`
+	Tolerate string        `toml:"tolerate,omitempty"`
+	Members  []memberTable `toml:"member"`
 }
 
 type memberTable struct {
@@ -112,6 +114,10 @@ func (f *clusterFile) history() (history cluster.History, err error) {
 // membership completes base, which holds what no table repeats.
 func (t epochTable) membership(base cluster.Membership) (cluster.Membership, error) {
 	base.Epoch, base.NextID = t.Epoch, t.NextID
+	var err error
+	if base.Tolerate, err = ParseTolerance(cmp.Or(t.Tolerate, cluster.Fifth.String())); err != nil {
+		return base, err
+	}
 	for _, member := range t.Members {
 		role, err := byName("role", member.Role, cluster.Voter, cluster.Joining, cluster.Observer)
 		if err != nil {
@@ -119,12 +125,16 @@ func (t epochTable) membership(base cluster.Membership) (cluster.Membership, err
 		}
 		base.Members = append(base.Members, member.Member(member.ID, role))
 	}
-	return base, nil
+	err = base.SetMarkedMembers(base.Members)
+	return base, err
 }
 
 // FormatCluster returns the text of a cluster.toml, the latest members first.
 func FormatCluster(history cluster.History) []byte {
-	const comment = "The members of a Carousel cluster, in ring order. It is public. Change it with carousel member, not by hand."
+	comment := "The members of a Carousel cluster, in ring order. It is public. Change it with carousel member, not by hand."
+	if history.Latest().Format >= 2 {
+		comment += "\n# The zeros before the first member's peer port say that the cluster is at format 2. Older clients can still read this file."
+	}
 	return FormatTOML(comment, newClusterFile(history))
 }
 
@@ -139,7 +149,10 @@ func newClusterFile(history cluster.History) clusterFile {
 
 func newEpochTable(membership *cluster.Membership) epochTable {
 	table := epochTable{Epoch: membership.Epoch, NextID: membership.NextID}
-	for _, m := range membership.Members {
+	if membership.Tolerate != cluster.Fifth {
+		table.Tolerate = membership.Tolerate.String()
+	}
+	for _, m := range membership.MarkedMembers() {
 		table.Members = append(table.Members, memberTable{m.ID, m.Role.String(), Contact{m.Key, m.PeerAddress, m.ClientAddress}})
 	}
 	return table
@@ -148,6 +161,11 @@ func newEpochTable(membership *cluster.Membership) epochTable {
 // ParseProtocol reads a protocol's name.
 func ParseProtocol(name string) (cluster.Protocol, error) {
 	return byName("protocol", name, cluster.ProtocolRing, cluster.ProtocolChain)
+}
+
+// ParseTolerance reads the name of a share of faulty members.
+func ParseTolerance(name string) (cluster.Tolerance, error) {
+	return byName("tolerance", name, cluster.Fifth, cluster.Third)
 }
 
 func byName[T fmt.Stringer](kind, name string, choices ...T) (none T, err error) {

@@ -19,7 +19,7 @@ func Signer(id cluster.ID) sign.Signer {
 
 // Ring returns epoch 0 of a cluster whose voters have the ids from 0 and Signer's keys.
 func Ring(size int, remembered uint32) *cluster.Ring {
-	membership := cluster.Membership{Remembered: remembered, NextID: cluster.ID(size)}
+	membership := cluster.Membership{Format: cluster.NewestFormat, Remembered: remembered, NextID: cluster.ID(size)}
 	for id := range cluster.ID(size) {
 		membership.Members = append(membership.Members, cluster.Member{ID: id, Key: Signer(id).Public()})
 	}

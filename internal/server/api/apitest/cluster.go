@@ -46,7 +46,7 @@ type Cluster struct {
 
 // Start serves a cluster until the test ends.
 func Start(t testing.TB, o Options) *Cluster {
-	c, first := &Cluster{Dir: t.TempDir(), options: o}, cluster.Membership{Protocol: o.Protocol}
+	c, first := &Cluster{Dir: t.TempDir(), options: o}, cluster.Membership{Format: cluster.NewestFormat, Protocol: o.Protocol}
 	first.Remembered, first.NextID = cmp.Or(o.Remembered, cluster.DefaultRemembered), cluster.ID(cmp.Or(o.Replicas, 6))
 	var listeners []net.Listener
 	for id := range first.NextID {
