@@ -129,9 +129,10 @@ func (p *Page) fill(packed []byte, most uint64) (err error) {
 	if err != nil {
 		return lief("its page fails: %w", err)
 	}
-	leaves := make([]digest.Digest, p.Entries.Count())
+	leaves, hasher := make([]digest.Digest, p.Entries.Count()), merkle.NewLeafHasher()
 	for i, entry := range p.Entries.All() {
-		leaves[i] = merkle.Leaf(merkle.Salt(p.salts[i*saltBytes:]), entry)
+		hasher.Add(&leaves[i], (*merkle.Salt)(p.salts[i*saltBytes:]), entry)
 	}
+	hasher.Close()
 	return proves(&p.certificate.Header, leaves, p.First, p.path)
 }

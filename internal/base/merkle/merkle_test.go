@@ -66,6 +66,40 @@ func TestRootsAndStoredNodesAreThoseOfRFC6962(t *testing.T) {
 	}
 }
 
+func TestLeavesInGroupsOfAnySizeGrowTheSameTree(t *testing.T) {
+	const length = 4500 // past the third stored level
+	tree, random := grow(length), rand.New(rand.NewPCG(2, 0))
+	original, want := slices.Clone(tree.leaves), make([]digest.Digest, merkle.StoredNodes(length))
+	for level := merkle.StoredStride; length>>level > 0; level += merkle.StoredStride {
+		for index := range uint64(length) >> level {
+			want[merkle.StoredNumber(level, index)], _ = tree.node(level, index)
+		}
+	}
+	for most := 2; most < 4*length; most += 1 + most/4 {
+		var frontier merkle.Frontier
+		var got []digest.Digest
+		for rest := tree.leaves; len(rest) > 0; {
+			count := min(random.IntN(most), len(rest))
+			if got, rest = frontier.Append(rest[:count], got), rest[count:]; frontier.Root() != tree.root(frontier.Length) {
+				t.Fatalf("the roots differ at length %d, after a group of %d", frontier.Length, count)
+			}
+		}
+		if !slices.Equal(got, want) || !slices.Equal(tree.leaves, original) {
+			t.Fatalf("in groups below %d, the stored nodes differ or the leaves changed", most)
+		}
+	}
+}
+
+func TestLeavesHashedTogetherAreThoseHashedAlone(t *testing.T) {
+	want, got, hasher := grow(2500).leaves, make([]digest.Digest, 2500), merkle.NewLeafHasher()
+	for i := range got {
+		hasher.Add(&got[i], &merkle.Salt{byte(i)}, bytes.Repeat([]byte{byte(i)}, i))
+	}
+	if hasher.Close(); !slices.Equal(got, want) {
+		t.Fatal("the leaves differ")
+	}
+}
+
 func TestARangeIsProvedAndNothingElseIs(t *testing.T) {
 	tree, random := grow(200), rand.New(rand.NewPCG(1, 0))
 	for range 2000 {

@@ -78,8 +78,10 @@ func Verify(leaves []digest.Digest, first uint64, proof []digest.Digest, length 
 				return digest.Digest{}
 			}
 			return proof[used-1]
-		case high-low == 1:
-			return leaves[low-first]
+		case low >= first && high <= first+count:
+			var subtree Frontier
+			subtree.Append(leaves[low-first:high-first], nil)
+			return subtree.Root()
 		}
 		middle := split(low, high)
 		left := walk(low, middle)

@@ -3,32 +3,13 @@
 package merkle
 
 import (
-	"crypto/sha256"
 	"math/bits"
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/multisha"
 )
-
-// A Salt ties a leaf to the request that brought it, and keeps the holder of a
-// proof from guessing the entries beside the one proved.
-type Salt [16]byte
-
-// Leaf hashes one entry.
-func Leaf(salt Salt, entry []byte) digest.Digest {
-	const prefix = 1 + len(salt)
-	var buffer [512]byte
-	buffer[0] = byte(digest.Leaf)
-	copy(buffer[1:], salt[:])
-	if len(entry) <= len(buffer)-prefix {
-		return digest.Of(buffer[:prefix+copy(buffer[prefix:], entry)])
-	}
-	hash := sha256.New()
-	hash.Write(buffer[:prefix])
-	hash.Write(entry)
-	return digest.Digest(hash.Sum(buffer[:0]))
-}
 
 // Parent hashes two children.
 func Parent(left, right digest.Digest) digest.Digest {
@@ -43,6 +24,22 @@ func Parent(left, right digest.Digest) digest.Digest {
 // level 8 and so on. A node between two of them costs at most 7 hashes.
 const StoredStride = 4
 
+// StoredNodes returns how many nodes on the stored levels a tree of that many leaves has completed.
+func StoredNodes(length uint64) (count uint64) {
+	for length >>= StoredStride; length > 0; length >>= StoredStride {
+		count += length
+	}
+	return count
+}
+
+// StoredNumber returns the place, in the order of completion, of a node on a stored level.
+func StoredNumber(level int, index uint64) uint64 {
+	return StoredNodes((index+1)<<level-1) + uint64(level/StoredStride-1)
+}
+
+// maxLength keeps appending from overflowing a length that was decoded.
+const maxLength = 1 << 63
+
 // A Frontier is all of a tree that appending needs: the roots of its largest
 // complete subtrees, from the left.
 type Frontier struct {
@@ -56,18 +53,38 @@ func (f *Frontier) Clone() Frontier { return Frontier{f.Length, slices.Clone(f.P
 // Append adds leaves. It appends to upper each node that they complete on a
 // stored level above the leaves, in the order of completion, lower levels first.
 func (f *Frontier) Append(leaves, upper []digest.Digest) []digest.Digest {
-	for _, node := range leaves {
-		for level := 1; f.Length>>(level-1)&1 == 1; level++ {
-			last := len(f.Peaks) - 1
-			node, f.Peaks = Parent(f.Peaks[last], node), f.Peaks[:last]
-			if level%StoredStride == 0 {
-				upper = append(upper, node)
+	first, length := f.Length, f.Length+uint64(len(leaves))
+	before, kept := StoredNodes(first), len(upper)
+	upper = append(upper, make([]digest.Digest, StoredNodes(length)-before)...)
+	peaks, room := make([]digest.Digest, 0, 8), make([]digest.Digest, (len(leaves)+1)/2)
+	// The tree grows a level at a time. The new nodes on each begin at index first>>level.
+	for level, nodes := 0, leaves; len(nodes) > 0; level++ {
+		if level > 0 && level%StoredStride == 0 {
+			for i, node := range nodes {
+				upper[kept+int(StoredNumber(level, first>>level+uint64(i))-before)] = node
 			}
 		}
-		f.Peaks = append(f.Peaks, node)
-		f.Length++
+		if length>>level&1 == 1 {
+			peaks = append(peaks, nodes[len(nodes)-1])
+		}
+		nodes = f.parents(room, nodes, first>>level)
 	}
+	slices.Reverse(peaks)
+	f.Length, f.Peaks = length, append(f.Peaks, peaks...)
 	return upper
+}
+
+// parents hashes the nodes of one level, from index first on, into room, which
+// may hold them. If the first is a right child, its sibling is the last peak.
+func (f *Frontier) parents(room, nodes []digest.Digest, first uint64) []digest.Digest {
+	joined := int(first & 1)
+	if joined == 1 {
+		last := len(f.Peaks) - 1
+		room[0], f.Peaks = Parent(f.Peaks[last], nodes[0]), f.Peaks[:last]
+	}
+	parents := room[:(joined+len(nodes))/2]
+	multisha.Pairs(parents[joined:], digest.Node, nodes[joined:])
+	return parents
 }
 
 // Root returns the hash of the whole tree.
@@ -91,7 +108,7 @@ func (f *Frontier) Encode(w *codec.Writer) {
 // Decode reads f.
 func (f *Frontier) Decode(r *codec.Reader) {
 	f.Length, f.Peaks = r.U64(), codec.ReadList[digest.Digest](r, 64)
-	if len(f.Peaks) != bits.OnesCount64(f.Length) {
+	if len(f.Peaks) != bits.OnesCount64(f.Length) || f.Length > maxLength {
 		r.Failf("a tree of %d leaves has no %d peaks", f.Length, len(f.Peaks))
 	}
 }

@@ -7,9 +7,11 @@ const pairBytes = 1 + 2*digest.Size
 // Pairs sets sums[i] to the digest of the domain, halves[2i] and halves[2i+1].
 // The two slices may begin at the same place.
 func Pairs(sums []digest.Digest, domain digest.Domain, halves []digest.Digest) {
-	h := New(domain)
-	h.pairs(sums, halves)
-	h.Close()
+	if len(sums) > 0 {
+		h := New(domain)
+		h.pairs(sums, halves)
+		h.Close()
+	}
 }
 
 // pairs needs no queue, and pads each lane only once, because all its messages have one size.

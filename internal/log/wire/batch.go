@@ -121,13 +121,17 @@ func (b *Batch) Weight() (weight int) {
 // the first call does work, so a caller may make it ahead, on another core.
 func (b *Batch) Digest() digest.Digest {
 	if b.digest.IsZero() {
+		unsealed := make([]*Request, 0, len(b.Requests))
+		for i := range b.Requests {
+			if b.Requests[i].Leaves == nil {
+				unsealed = append(unsealed, &b.Requests[i])
+			}
+		}
+		seal(unsealed)
 		w := digest.Batch.Start(batchHeaderBytes + len(b.Requests)*(digest.Size+8))
 		b.encodePlace(&w)
 		for i := range b.Requests {
 			request := &b.Requests[i]
-			if request.Leaves == nil {
-				request.Seal()
-			}
 			request.Digest.Encode(&w)
 			w.U64(request.Since)
 		}

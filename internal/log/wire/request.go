@@ -2,7 +2,7 @@ package wire
 
 import (
 	"crypto/aes"
-	"encoding/binary"
+	"crypto/cipher"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
@@ -94,34 +94,45 @@ func (q *Request) name() digest.Digest {
 	return digest.Of(w)
 }
 
-// Salts returns a function from an entry's place in q to its salt: that place,
-// encrypted with AES under q's name. The function is not for concurrent use.
-func (q *Request) Salts() func(place int) merkle.Salt { return salts(q.name()) }
+// Salts returns a function from an entry's place in q to its salt.
+func (q *Request) Salts() func(place int) merkle.Salt {
+	all := salts(q.name(), q.Entries.count)
+	return func(place int) merkle.Salt { return merkle.Salt(all[place*saltBytes:]) }
+}
 
-func salts(name digest.Digest) func(place int) merkle.Salt {
-	cipher, err := aes.NewCipher(name[:16])
+const saltBytes = len(merkle.Salt{})
+
+// salts returns the salts of count entries, end to end. Each is the entry's
+// place, encrypted with AES under the seed, so counter mode makes all in one pass.
+func salts(seed digest.Digest, count int) []byte {
+	block, err := aes.NewCipher(seed[:16])
 	if err != nil {
 		panic(err) // only a key of the wrong length fails
 	}
-	var salt merkle.Salt
-	return func(place int) merkle.Salt {
-		salt = merkle.Salt{}
-		binary.BigEndian.PutUint64(salt[8:], uint64(place))
-		cipher.Encrypt(salt[:], salt[:])
-		return salt
-	}
+	all := make([]byte, count*saltBytes)
+	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(all, all)
+	return all
 }
 
 // Seal hashes each entry once, and builds the request's digest from those hashes.
 // It must run again after any field changes.
-func (q *Request) Seal() {
-	name := q.name()
-	salt, sum := salts(name), digest.Request.Stream()
-	sum.Add(name)
-	q.Leaves = make([]digest.Digest, q.Entries.count)
-	for i, entry := range q.Entries.All() {
-		q.Leaves[i] = merkle.Leaf(salt(i), entry)
+func (q *Request) Seal() { seal([]*Request{q}) }
+
+// seal hashes the entries of many requests together, so that small ones share the vector lanes.
+func seal(requests []*Request) {
+	hasher, names := merkle.NewLeafHasher(), make([]digest.Digest, len(requests))
+	for i, q := range requests {
+		names[i], q.Leaves = q.name(), make([]digest.Digest, q.Entries.count)
+		all := salts(names[i], q.Entries.count)
+		for place, entry := range q.Entries.All() {
+			hasher.Add(&q.Leaves[place], (*merkle.Salt)(all[place*saltBytes:]), entry)
+		}
 	}
-	sum.Add(q.Leaves...)
-	q.Digest = sum.Digest()
+	hasher.Close()
+	for i, q := range requests {
+		sum := digest.Request.Stream()
+		sum.Add(names[i])
+		sum.Add(q.Leaves...)
+		q.Digest = sum.Digest()
+	}
 }

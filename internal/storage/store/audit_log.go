@@ -74,7 +74,7 @@ func (w *walk) run(x row) error {
 		return errors.New("the index does not fit the batches")
 	}
 	for _, request := range w.batch.Requests[x.from:x.to] {
-		number := storedNodes(w.frontier.Length)
+		number := merkle.StoredNodes(w.frontier.Length)
 		for i, node := range w.frontier.Append(request.Leaves, nil) {
 			w.note(w.node(number+uint64(i), node))
 		}

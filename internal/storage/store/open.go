@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
@@ -153,7 +154,7 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 	s.reader = &Reader{
 		journal: s.journal, log: options.Logger,
 		index: segment.NewTable(rowBytes, c.rows, table("index-a"), table("index-b")),
-		tree:  segment.NewTable(digest.Size, storedNodes(s.ledger.Head().Block.Length), table("tree")),
+		tree:  segment.NewTable(digest.Size, merkle.StoredNodes(s.ledger.Head().Block.Length), table("tree")),
 	}
 	s.reader.view.Store(&view{base: c.base, rows: c.rows, certificate: c.certificate, transitions: c.transitions})
 	return s, nil

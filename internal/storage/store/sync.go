@@ -8,6 +8,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
@@ -92,7 +93,7 @@ func (s *Store) writeCheckpoint(c *checkpoint, obsolete base) (err error) {
 	if c.size, err = c.write(s.options.fs); err != nil {
 		return err
 	}
-	return errors.Join(s.journal.files.Trim(obsolete.offset), s.reader.index.Trim(obsolete.row), s.reader.tree.Trim(storedNodes(obsolete.frontier.Length)))
+	return errors.Join(s.journal.files.Trim(obsolete.offset), s.reader.index.Trim(obsolete.row), s.reader.tree.Trim(merkle.StoredNodes(obsolete.frontier.Length)))
 }
 
 // EndSync follows work that succeeded.

@@ -14,15 +14,6 @@ const (
 	cachedNodes = 1024
 )
 
-// storedNodes returns how many nodes the tree's table holds for that many leaves.
-// They lie in the order in which they were completed.
-func storedNodes(length uint64) (count uint64) {
-	for length >>= merkle.StoredStride; length > 0; length >>= merkle.StoredStride {
-		count += length
-	}
-	return count
-}
-
 // A place names a node: the root of the leaves from index<<level up to (index+1)<<level.
 type place struct {
 	level int
@@ -127,7 +118,7 @@ func (r *Reader) fromChildren(v *view, p place) (digest.Digest, error) {
 
 // stored reads a node, or works out a damaged one again.
 func (r *Reader) stored(v *view, p place) (digest.Digest, error) {
-	number := storedNodes(p.end()-1) + uint64(p.level/merkle.StoredStride-1)
+	number := merkle.StoredNumber(p.level, p.index)
 	data, _, err := r.tree.Row(number)
 	if err == nil {
 		return digest.Digest(data), nil
@@ -142,15 +133,17 @@ func (r *Reader) stored(v *view, p place) (digest.Digest, error) {
 }
 
 // leaf hashes an entry, and the rest of its group while it is at it.
-func (r *Reader) leaf(index uint64) (leaf digest.Digest, err error) {
-	next := index
-	err = r.Read(index, func(salt merkle.Salt, entry []byte) bool {
-		hashed := merkle.Leaf(salt, entry)
-		if r.nodes.put(place{0, next}, hashed); next == index {
-			leaf = hashed
-		}
-		next++
-		return next%groupLeaves != 0
+func (r *Reader) leaf(index uint64) (digest.Digest, error) {
+	var leaves [groupLeaves]digest.Digest
+	count, hasher := uint64(0), merkle.NewLeafHasher()
+	err := r.Read(index, func(salt merkle.Salt, entry []byte) bool {
+		hasher.Add(&leaves[count], &salt, entry)
+		count++
+		return (index+count)%groupLeaves != 0
 	})
-	return leaf, err
+	hasher.Close()
+	for i := range count {
+		r.nodes.put(place{0, index + i}, leaves[i])
+	}
+	return leaves[0], err
 }
