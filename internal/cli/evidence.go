@@ -2,12 +2,12 @@ package cli
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -73,7 +73,7 @@ func saveEvidence(path string, history cluster.History, evidence *wire.Evidence)
 	if old, _, err := loadEvidence(path, history); err == nil && old.Member == evidence.Member {
 		return nil
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+	if err := files.MakeDir(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
 	return writeNewFile(path, config.FormatEvidence(evidence))

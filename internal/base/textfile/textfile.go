@@ -6,10 +6,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/carousel-log/carousel/internal/base/files"
 )
 
 var (
@@ -22,7 +23,7 @@ var (
 
 // Read returns the decoded text of the file at path. Its errors name the file.
 func Read(path string) ([]byte, error) {
-	saved, err := os.ReadFile(path)
+	saved, err := files.Read(path)
 	if err != nil {
 		return nil, err
 	}

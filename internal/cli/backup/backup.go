@@ -8,14 +8,15 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-// files lie beside the data. Those that a replica cannot load without come last.
-var files = []string{
+// companions lie beside the data. Those that a replica cannot load without come last.
+var companions = []string{
 	config.MemberFile, config.TokensFile, config.CertificateFile, config.CertificateKeyFile,
 	config.KeyFile, config.ClusterFile, config.ReplicaFile,
 }
@@ -97,7 +98,7 @@ func publish(path string, fill func(partial string) error) error {
 	if err != nil {
 		return errors.Join(err, os.RemoveAll(partial))
 	}
-	return errors.Join(config.SyncDir(parent), config.SyncDir(filepath.Dir(parent)))
+	return errors.Join(files.SyncDir(parent), files.SyncDir(filepath.Dir(parent)))
 }
 
 func copyData(ctx context.Context, dir, to string, history cluster.History, progress Progress) (*Report, error) {
@@ -122,7 +123,7 @@ func copyData(ctx context.Context, dir, to string, history cluster.History, prog
 
 // copyFiles leaves alone those that are there already.
 func copyFiles(from, to string) error {
-	for _, name := range files {
+	for _, name := range companions {
 		info, err := os.Stat(filepath.Join(from, name))
 		if _, present := os.Lstat(filepath.Join(to, name)); present == nil || errors.Is(err, fs.ErrNotExist) {
 			continue

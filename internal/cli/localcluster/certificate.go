@@ -10,10 +10,10 @@ import (
 	"errors"
 	"io/fs"
 	"net"
-	"os"
 	"path/filepath"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
@@ -55,7 +55,7 @@ func writeCertificate(dir string, contact config.Contact) error {
 func bundleCertificates(dir string, membership *cluster.Membership) error {
 	var bundle []byte
 	for _, member := range membership.Members {
-		certificate, err := os.ReadFile(filepath.Join(ReplicaDir(dir, member.ID), config.CertificateFile))
+		certificate, err := files.Read(filepath.Join(ReplicaDir(dir, member.ID), config.CertificateFile))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/access"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -66,10 +67,10 @@ func claim(dir string, paths []string) error {
 			return fmt.Errorf("%s already exists, and a cluster is never overwritten; choose another directory", path)
 		}
 	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	if err := files.MakeDir(dir, 0o755); err != nil {
 		return err
 	}
-	return os.Mkdir(ReplicaDir(dir, 0), 0o700)
+	return files.MakeNewDir(ReplicaDir(dir, 0), 0o700)
 }
 
 func populate(dir string, o Options) (cluster.History, error) {
@@ -115,7 +116,7 @@ func Assemble(protocol cluster.Protocol, contacts []config.Contact) (cluster.His
 }
 
 func copyTokens(from, to string) error {
-	tokens, err := os.ReadFile(filepath.Join(from, config.TokensFile))
+	tokens, err := files.Read(filepath.Join(from, config.TokensFile))
 	if err != nil {
 		return err
 	}

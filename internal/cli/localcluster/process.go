@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -28,7 +29,7 @@ type Process struct {
 
 // Start runs a replica with the carousel program at executable.
 func Start(executable, dir string, environment ...string) (*Process, error) {
-	log, err := os.OpenFile(filepath.Join(dir, LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, config.Private)
+	log, err := files.Open(filepath.Join(dir, LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, config.Private)
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -24,7 +25,7 @@ func Generate(dir string, addresses Addresses, settings config.Settings) (config
 	if err := errors.Join(err, contact.Validate(), settings.Validate()); err != nil {
 		return contact, err
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := files.MakeDir(dir, 0o700); err != nil {
 		return contact, err
 	}
 	for _, name := range []string{config.KeyFile, config.ReplicaFile, config.CertificateKeyFile, config.DataDir} {

@@ -42,3 +42,6 @@ func (k *Keeper) Holder(token string) (Holder, bool) {
 	holder, known := k.holders.get()[digest.Of([]byte(token))]
 	return holder, known
 }
+
+// Trouble says why the tokens file cannot be loaded, so that its earlier contents are in force.
+func (k *Keeper) Trouble() error { return k.holders.trouble() }

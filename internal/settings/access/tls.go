@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
@@ -9,7 +10,9 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/base/textfile"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -39,11 +42,25 @@ func ServerTLS(replica *config.Replica, logger *slog.Logger) (*tls.Config, error
 }
 
 func loadCertificate(certificate, key string) (*tls.Certificate, error) {
-	pair, err := tls.LoadX509KeyPair(certificate, key)
+	chain, chainErr := readPEM(certificate)
+	secret, secretErr := readPEM(key)
+	if err := cmp.Or(chainErr, secretErr); err != nil {
+		return nil, err
+	}
+	pair, err := tls.X509KeyPair(chain, secret)
 	if err != nil {
 		return nil, fmt.Errorf("%s with %s: %w", certificate, key, err)
 	}
 	return &pair, nil
+}
+
+// readPEM undoes what an editor did. PEM allows any bytes around its blocks, so a file need not be text.
+func readPEM(path string) ([]byte, error) {
+	saved, err := files.Read(path)
+	if text, notText := textfile.Decode(saved); notText == nil {
+		return text, err
+	}
+	return saved, err
 }
 
 // memberCertificate only carries the key: clients look at nothing else in it.

@@ -12,11 +12,15 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/files"
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // tokenPrefix lets a scanner for leaked secrets recognise a token.
 const tokenPrefix = "carousel_"
+
+const maxNameBytes = 256
 
 // A Right is what a token allows.
 type Right string
@@ -83,6 +87,9 @@ func Issue(path, name string, right Right) (string, error) {
 
 // Add puts a grant into a tokens file, which it creates if need be.
 func Add(path string, grant Grant) error {
+	if len(grant.Name) > maxNameBytes || printable.Line(grant.Name) != grant.Name {
+		return fmt.Errorf("a token's name has at most %d bytes, and no control or invisible characters", maxNameBytes)
+	}
 	return edit(path, func(grants []Grant) ([]Grant, error) {
 		if slices.ContainsFunc(grants, Named(grant.Name)) {
 			return nil, fmt.Errorf("%s already has a token named %q; revoke it, or choose another name", path, grant.Name)
@@ -101,6 +108,9 @@ func Named(name string) func(Grant) bool { return func(g Grant) bool { return g.
 
 // edit holds a lock, since an edit that raced with a revocation could undo it.
 func edit(path string, change func([]Grant) ([]Grant, error)) error {
+	if err := files.Touch(path + ".lock"); err != nil {
+		return err
+	}
 	lock := flock.New(path + ".lock")
 	if err := lock.Lock(); err != nil {
 		return err

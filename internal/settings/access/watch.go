@@ -5,7 +5,12 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"time"
 )
+
+// retryPause lies between two attempts at files that failed to load. The cure, such as
+// a new owner or a free descriptor, need not show as a change.
+const retryPause = time.Second
 
 // A watched value is made from files, and made again when one of them changes.
 // It looks at each use, so a change holds from the very next one.
@@ -17,6 +22,9 @@ type watched[T any] struct {
 	mutex sync.Mutex
 	seen  []fs.FileInfo // nil for a file that was missing
 	value T
+	// failure is why the files are not in force, as of triedAt.
+	failure error
+	triedAt time.Time
 }
 
 func watch[T any](logger *slog.Logger, load func() (T, error), paths ...string) (w *watched[T], err error) {
@@ -31,16 +39,30 @@ func watch[T any](logger *slog.Logger, load func() (T, error), paths ...string) 
 func (w *watched[T]) get() T {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	if !w.changed() {
-		return w.value
+	w.refresh()
+	return w.value
+}
+
+// trouble says why the value is not that of the files.
+func (w *watched[T]) trouble() error {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	w.refresh()
+	return w.failure
+}
+
+func (w *watched[T]) refresh() {
+	changed := w.changed()
+	if !changed && (w.failure == nil || time.Since(w.triedAt) < retryPause) {
+		return
 	}
-	if value, err := w.load(); err != nil {
-		w.logger.Warn("a changed file is unusable, so its earlier contents stay in force", "error", err)
-	} else {
+	value, err := w.load()
+	if w.failure, w.triedAt = err, time.Now(); err == nil {
 		w.logger.Info("reloaded", "file", w.paths[0])
 		w.value = value
+	} else if changed {
+		w.logger.Warn("a changed file is unusable, so its earlier contents stay in force", "error", err)
 	}
-	return w.value
 }
 
 func (w *watched[T]) changed() (changed bool) {

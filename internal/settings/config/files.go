@@ -1,11 +1,9 @@
 package config
 
 import (
-	"errors"
 	"io/fs"
-	"os"
-	"path/filepath"
-	"runtime"
+
+	"github.com/carousel-log/carousel/internal/base/files"
 )
 
 // The names of files in a cluster's directory and in a replica's.
@@ -28,32 +26,7 @@ const (
 	Private fs.FileMode = 0o600
 )
 
-// WriteFile replaces a file durably, so that a reader, or a crash, finds either
-// the old contents or the new.
+// WriteFile replaces a file durably, and leaves it to those who could read it before.
 func WriteFile(path string, data []byte, mode fs.FileMode) error {
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	return SyncDir(filepath.Dir(path))
-}
-
-// SyncDir makes the names in a directory durable.
-func SyncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // Windows cannot sync a directory.
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return files.Replace(path, data, mode)
 }

@@ -3,12 +3,12 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 
 	"github.com/gofrs/flock"
+
+	"github.com/carousel-log/carousel/internal/base/files"
 )
 
 const lockName = "lock"
@@ -25,8 +25,11 @@ type Dir struct {
 // OpenDir makes the directory if it is missing, and keeps other processes out
 // of it until Close.
 func OpenDir(path string) (*Dir, error) {
-	if err := makeDirectory(path); err != nil {
+	if err := files.MakeDir(path, 0o700); err != nil {
 		return nil, err
+	}
+	if err := files.Touch(filepath.Join(path, lockName)); err != nil {
+		return nil, fmt.Errorf("cannot lock %s: %w", path, err)
 	}
 	lock := flock.New(filepath.Join(path, lockName))
 	switch locked, err := lock.TryLock(); {
@@ -40,33 +43,6 @@ func OpenDir(path string) (*Dir, error) {
 
 // Peek opens a directory that another process may be using. Its files cannot be written.
 func Peek(path string) *Dir { return &Dir{path: path} }
-
-// makeDirectory syncs each parent, since a new directory's own name is no more
-// durable than a file's.
-func makeDirectory(path string) error {
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	parent := filepath.Dir(filepath.Clean(path))
-	if err := makeDirectory(parent); err != nil {
-		return err
-	}
-	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return syncDirectory(parent)
-}
-
-func syncDirectory(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a directory
-	}
-	directory, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(directory.Sync(), directory.Close())
-}
 
 // Close lets other processes in.
 func (d *Dir) Close() error {
@@ -90,7 +66,7 @@ func (d *Dir) Create(name string) (File, error) {
 }
 
 func (d *Dir) open(name string, flags int) (File, error) {
-	opened, err := os.OpenFile(filepath.Join(d.path, name), flags, 0o600)
+	opened, err := files.Open(filepath.Join(d.path, name), flags, 0o600)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +94,7 @@ func (d *Dir) List() ([]string, error) {
 }
 
 // Sync implements FS.
-func (d *Dir) Sync() error { return syncDirectory(d.path) }
+func (d *Dir) Sync() error { return files.SyncDir(d.path) }
 
 // A file keeps the Sync of os.File except on Linux. On macOS that is
 // F_FULLFSYNC, which empties the drive's own cache as well.
