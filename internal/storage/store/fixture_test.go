@@ -20,7 +20,7 @@ import (
 
 // A fixture is a store on a disk in memory, and the log that it should hold.
 type fixture struct {
-	*testing.T
+	testing.TB
 	*Store
 	disk      *memdisk.Disk
 	options   Options
@@ -32,7 +32,7 @@ type fixture struct {
 
 func newFixture(t *testing.T, seed uint64, options Options) *fixture {
 	options.History, options.Verifier = cluster.History{wiretest.Ring(2, 64).Membership}, sign.Ed25519
-	f := &fixture{T: t, disk: memdisk.New(seed), options: options, random: rand.New(rand.NewPCG(seed, 1))}
+	f := &fixture{TB: t, disk: memdisk.New(seed), options: options, random: rand.New(rand.NewPCG(seed, 1))}
 	require.NoError(t, Create(f.disk, options.History.Identity()))
 	f.open()
 	return f

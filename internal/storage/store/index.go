@@ -90,7 +90,10 @@ func (r *Reader) row(number uint64) (x row, err error) {
 
 // search returns the first kept row for which a condition holds that stays true once it is.
 func (r *Reader) search(v *view, holds func(row) bool) (uint64, error) {
-	low, high := v.base.row, v.rows
+	return r.bisect(v.base.row, v.rows, holds)
+}
+
+func (r *Reader) bisect(low, high uint64, holds func(row) bool) (uint64, error) {
 	for low < high {
 		middle := low + (high-low)/2
 		x, err := r.row(middle)
@@ -106,14 +109,33 @@ func (r *Reader) search(v *view, holds func(row) bool) (uint64, error) {
 	return low, nil
 }
 
-// scan visits the rows from the first for which begin holds, until visit returns false.
-func (r *Reader) scan(v *view, begin func(row) bool, visit func(row) (bool, error)) error {
-	number, err := r.search(v, begin)
-	for more := true; more && err == nil && number < v.rows; number++ {
-		var x row
-		if x, err = r.row(number); err == nil {
-			more, err = visit(x)
+// seek is search for a row that is likely to be at or soon after another. A member
+// can give a block a great many rows, so nothing walks over those that it does not need.
+func (r *Reader) seek(v *view, from uint64, holds func(row) bool) (number uint64, x row, err error) {
+	low, high := from, from
+	for ; high < v.rows; low, high = high+1, high+(high-from)+1 {
+		if x, err = r.row(high); err != nil || holds(x) && low == high {
+			return high, x, err
+		} else if holds(x) {
+			break
 		}
+	}
+	if number, err = r.bisect(low, min(high, v.rows), holds); err == nil && number < v.rows {
+		x, err = r.row(number)
+	}
+	return number, x, err
+}
+
+// scan visits the first row for which wanted holds, and then each next such row,
+// until visit returns false. A visit may change what is wanted.
+func (r *Reader) scan(v *view, wanted func(row) bool, visit func(row) (bool, error)) error {
+	number, err := r.search(v, wanted)
+	for more := true; more && err == nil; number++ {
+		var x row
+		if number, x, err = r.seek(v, number, wanted); err != nil || number >= v.rows {
+			break
+		}
+		more, err = visit(x)
 	}
 	return err
 }

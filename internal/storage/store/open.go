@@ -152,7 +152,7 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 		return segment.New(options.fs, name, max(1, options.SegmentBytes/tableShare))
 	}
 	s.reader = &Reader{
-		journal: s.journal, log: options.Logger,
+		journal: s.journal, log: options.Logger, founders: options.History[0].Members,
 		index: segment.NewTable(rowBytes, c.rows, table("index-a"), table("index-b")),
 		tree:  segment.NewTable(digest.Size, merkle.StoredNodes(s.ledger.Head().Block.Length), table("tree")),
 	}

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/segment"
 )
@@ -15,6 +16,7 @@ type Reader struct {
 	journal     *journal
 	index, tree *segment.Table
 	log         *slog.Logger
+	founders    []cluster.Member // of epoch 0
 	view        atomic.Pointer[view]
 	recent      atomic.Pointer[decodedBatch]
 	nodes       nodeCache
@@ -65,11 +67,10 @@ func (r *Reader) Read(from uint64, visit func(salt merkle.Salt, entry []byte) bo
 		return v.trimmed()
 	}
 	return r.scan(v, func(x row) bool { return x.end > from }, func(x row) (bool, error) {
-		if x.entries == 0 {
-			return true, nil
-		}
+		skip := int(from - x.first())
+		from = x.end
 		requests, err := r.requests(x)
-		return err == nil && visitRun(requests[x.from:x.to], int(max(from, x.first())-x.first()), visit), err
+		return err == nil && visitRun(requests[x.from:x.to], skip, visit), err
 	})
 }
 

@@ -53,6 +53,9 @@ func (s *Store) Damaged() (pieces []wire.Piece) {
 
 // RepairBatch puts a batch in the place of its damaged self, and reports whether there was one.
 func (s *Store) RepairBatch(batch *wire.Batch) (bool, error) {
+	if !slices.ContainsFunc(s.Damaged(), func(piece wire.Piece) bool { return piece.Digest == batch.Digest() }) {
+		return false, nil
+	}
 	// The digest leaves out the signature, which a chain does not use.
 	signed := s.ledger.Ring().Protocol == cluster.ProtocolRing
 	if batch.Epoch >= uint64(len(s.memberships)) || signed && batch.Verify(s.memberships.Ring(batch.Epoch, s.options.Verifier)) != nil {

@@ -64,13 +64,28 @@ func (s *Store) retain(v *view) base {
 		enoughBytes := limit.Bytes > 0 && end-x.floor >= limit.Bytes
 		return x.first() > s.pinned || !enoughEntries && !enoughBytes
 	})
-	for number = max(number, 1) - 1; err == nil && number > v.base.row; number-- {
-		var last row
-		if last, err = s.reader.row(number - 1); err == nil && last.kind == kindCertificate {
-			return s.baseAt(v, number)
+	if err == nil && number > v.base.row {
+		number, err = s.reader.commitStart(v, number-1)
+	}
+	if err != nil || number <= v.base.row {
+		return v.base
+	}
+	return s.baseAt(v, number)
+}
+
+// commitStart returns the first row of the commit that a row belongs to. It goes back a block at a time.
+func (r *Reader) commitStart(v *view, number uint64) (uint64, error) {
+	x, err := r.row(number)
+	for err == nil {
+		height := x.piece.Height
+		if number, err = r.search(v, func(x row) bool { return x.piece.Height >= height }); err != nil || number == v.base.row {
+			break
+		}
+		if x, err = r.row(number - 1); x.kind == kindCertificate {
+			break
 		}
 	}
-	return v.base
+	return number, err
 }
 
 func (s *Store) baseAt(v *view, number uint64) base {
