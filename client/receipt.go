@@ -19,9 +19,25 @@ func (c *Client) Receipt(ctx context.Context, index uint64) ([]byte, error) {
 	return r.Text(), nil
 }
 
+// ErrMembersChanged is why [VerifyOptions.PresentMembers] refuses a receipt that is otherwise valid.
+var ErrMembersChanged = receipt.ErrMembersChanged
+
+// VerifyOptions make the check of a receipt stricter.
+type VerifyOptions struct {
+	// PresentMembers refuses a receipt that rests on members who have since
+	// changed. Whoever holds their keys could have forged it.
+	PresentMembers bool
+}
+
 // VerifyReceipt returns the entry that a receipt proves, given the contents of
-// the cluster's cluster.toml. It uses no network.
+// the cluster's cluster.toml. It uses no network. It takes the word of the
+// members of any epoch; [VerifyOptions] can refuse that of former ones.
 func VerifyReceipt(clusterFile, document []byte) (Entry, error) {
+	return VerifyOptions{}.VerifyReceipt(clusterFile, document)
+}
+
+// VerifyReceipt is the function of that name, with these options.
+func (o VerifyOptions) VerifyReceipt(clusterFile, document []byte) (Entry, error) {
 	text, err := textfile.Decode(clusterFile)
 	if err != nil {
 		return Entry{}, fmt.Errorf("the cluster file: %w", err)
@@ -36,6 +52,9 @@ func VerifyReceipt(clusterFile, document []byte) (Entry, error) {
 	}
 	if err != nil {
 		return Entry{}, fmt.Errorf("the receipt is not valid: %w", err)
+	}
+	if err := r.Present(history); err != nil && o.PresentMembers {
+		return Entry{}, fmt.Errorf("the receipt is refused: %w", err)
 	}
 	return Entry{r.Index, r.Entry}, nil
 }

@@ -14,8 +14,8 @@ func newReceiptCommand() *cobra.Command {
 		Use:   "receipt INDEX",
 		Short: "Print an entry with a proof that anyone can check offline",
 		Long: `Print an entry with a proof that it is at that index of this cluster's log. It discloses
-no other entry. It carries each change of members that came before the entry, so that the
-first cluster.toml can check it; --epoch leaves out those that its reader knows.`,
+no other entry. The present members have signed it. It carries each change of members, so
+that the first cluster.toml can check it; --epoch leaves out those that its reader knows.`,
 		Example: `  carousel receipt 7 > receipt.json
   carousel verify --cluster carousel-data/cluster.toml receipt.json`,
 		Args: cobra.ExactArgs(1),

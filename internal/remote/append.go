@@ -54,6 +54,7 @@ func (p *pipeline) submit(ctx context.Context, s *submission) error {
 	if _, err := p.prepare(ctx, &s.request); err != nil {
 		return err
 	}
+	s.request.NameCount()
 	s.request.Seal()
 	return p.push(ctx, s)
 }

@@ -41,15 +41,15 @@ func TestTheFirstClusterFileServesAfterEveryMemberIsReplaced(t *testing.T) {
 	require.Len(t, connectTo(t, c, Options{Seeds: []string{seed}, Only: new(cluster.ID(8))}).readAll(t), 7)
 }
 
-func TestAReceiptCarriesTheChangesBeforeItsEntryAlone(t *testing.T) {
+func TestAReceiptCarriesTheChangesSinceTheEpochAskedFor(t *testing.T) {
 	c, w := start(t, apitest.Options{})
 	replaceAll(c)
 	latest, err := w.History(t.Context())
 	require.NoError(t, err)
-	for _, r := range []struct{ index, epoch, transitions uint64 }{{0, 0, 3}, {5, 0, 18}, {5, 17, 1}, {0, 18, 0}} {
+	for _, r := range []struct{ index, epoch, transitions uint64 }{{0, 0, 18}, {5, 0, 18}, {5, 17, 1}, {0, 18, 0}} {
 		receipt, err := w.Receipt(t.Context(), r.index, r.epoch)
 		require.NoError(t, err)
-		require.Len(t, receipt.Transitions, int(r.transitions))
+		require.EqualValues(t, r.transitions, len(receipt.Transitions))
 		require.NoError(t, receipt.Verify(latest[:r.epoch+1]))
 		require.NoError(t, receipt.Verify(latest))
 	}

@@ -66,7 +66,7 @@ func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) 
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
 	for r := c.newRoute(reading); from < end; r.progress() {
-		page, err := r.page(ctx, from, end-from, nil)
+		page, err := r.page(ctx, from, end-from)
 		if err != nil {
 			return err
 		}
@@ -84,15 +84,11 @@ func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) 
 	return nil
 }
 
-// page returns nil if the entry at from is not known to have committed. With a
-// certificate, the page is proved against that one.
-func (r *route) page(ctx context.Context, from, count uint64, certificate *wire.Certificate) (page *Page, err error) {
+// page returns nil if the entry at from is not known to have committed.
+func (r *route) page(ctx context.Context, from, count uint64) (page *Page, err error) {
 	err = r.call(ctx, func(ctx context.Context, p *peer) error {
 		exists := from < r.certifiedLength()
 		request := &rpc.FetchRequest{From: from, Count: count, Wait: durationpb.New(min(r.patience()/2, maxPoll))}
-		if certificate != nil {
-			request.Length = certificate.Header.Length
-		}
 		response, err := p.proof().Fetch(ctx, request)
 		switch {
 		case err != nil:
@@ -104,11 +100,8 @@ func (r *route) page(ctx context.Context, from, count uint64, certificate *wire.
 		case len(response.Entries) == 0:
 			return nil
 		}
-		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath(), certificate: certificate}
-		if certificate == nil {
-			page.certificate, err = r.believe(ctx, p, response.Proof.GetCertificate())
-		}
-		if err == nil {
+		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath()}
+		if page.certificate, err = r.believe(ctx, p, response.Proof.GetCertificate()); err == nil {
 			err = page.fill(response.Entries, count)
 		}
 		if err != nil {

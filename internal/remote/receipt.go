@@ -1,62 +1,70 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/receipt"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// Receipt returns a receipt that the cluster file of the given epoch, or of any later one, can check.
+// Receipt returns a receipt that the present members have signed, and that the
+// cluster file of the given epoch, or of any later one, can check.
 func (c *Cluster) Receipt(ctx context.Context, index, epoch uint64) (*receipt.Receipt, error) {
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
+	if err := c.newRoute(polling).catchUp(ctx); err != nil {
+		return nil, err
+	}
 	length, err := c.lengthFor(ctx, max(index, index+1))
 	if err != nil {
 		return nil, err
 	} else if index >= length {
 		return nil, fmt.Errorf("there is no entry %d: the log has %d entries", index, length)
 	}
-	for r := c.newRoute(reading); ; {
-		transitions, ending, err := r.lineage(ctx, index, epoch)
-		if err != nil {
-			return nil, err
+	r := c.newRoute(reading)
+	page, err := r.presentPage(ctx, index)
+	if err != nil {
+		return nil, err
+	}
+	transitions, err := r.transitionsBetween(ctx, epoch, page.certificate.Header.Epoch)
+	if err != nil {
+		return nil, err
+	}
+	return page.receipt(c, transitions)
+}
+
+// presentPage gives members that have only just changed a moment to commit their first block.
+func (r *route) presentPage(ctx context.Context, index uint64) (*Page, error) {
+	for deadline := time.Now().Add(r.glance()); ; r.current = nil {
+		page, err := r.page(ctx, index, 1)
+		if err != nil || page.certificate.Header.Epoch == r.view.Load().ring.Epoch || time.Now().After(deadline) {
+			return page, err
 		}
-		page, err := r.page(ctx, index, 1, ending)
-		if err != nil {
+		r.failures[r.current.ID] = errBehind
+		if err := sleep(ctx, firstPause); err != nil {
 			return nil, err
-		}
-		// The members may have changed since the transitions were fetched.
-		if page.certificate.Header.Epoch <= epoch+uint64(len(transitions)) {
-			return page.receipt(c, transitions)
 		}
 	}
 }
 
-// lineage returns the transitions from an epoch to that of an entry. If the
-// entry's epoch has ended, its last certificate makes for the shortest receipt.
-func (r *route) lineage(ctx context.Context, index, epoch uint64) (transitions []wire.Transition, ending *wire.Certificate, err error) {
-	for v := r.view.Load(); epoch < v.ring.Epoch; {
-		var page []wire.Transition
-		err := r.call(ctx, func(ctx context.Context, p *peer) (err error) {
-			if page, err = v.transitions(ctx, p, v.ringOf(epoch)); err == nil && len(page) == 0 {
-				return errBehind
+// transitionsBetween returns the transitions that lead from one known epoch to another.
+func (r *route) transitionsBetween(ctx context.Context, from, to uint64) (transitions []wire.Transition, err error) {
+	for v := r.view.Load(); from < to && err == nil; {
+		err = r.call(ctx, func(ctx context.Context, p *peer) error {
+			page, err := v.transitions(ctx, p, v.ringOf(from))
+			if len(page) == 0 {
+				return cmp.Or(err, errBehind)
 			}
-			return err
+			page = page[:min(uint64(len(page)), to-from)]
+			transitions, from = append(transitions, page...), from+uint64(len(page))
+			return nil
 		})
-		if err != nil {
-			return nil, nil, err
-		}
-		for _, transition := range page {
-			if index < transition.Certificate.Header.Length {
-				return transitions, &transition.Certificate, nil
-			}
-			transitions, epoch = append(transitions, transition), epoch+1
-		}
 	}
-	return transitions, nil, nil
+	return transitions, err
 }
 
 func (p *Page) receipt(c *Cluster, transitions []wire.Transition) (*receipt.Receipt, error) {

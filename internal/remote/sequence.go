@@ -57,6 +57,7 @@ func (q *Sequence) Send(group wire.Entries, done func(first uint64, err error)) 
 		if alone && s.request.Kind == wire.Plain {
 			s.request.After = digest.Digest{}
 		}
+		s.request.NameCount()
 		s.request.Seal()
 		err = p.push(p.context, s)
 	}

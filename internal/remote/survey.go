@@ -111,7 +111,8 @@ func (r *route) credit(ctx context.Context, answers []position) []position {
 	slices.SortFunc(answers, func(a, b position) int { return cmp.Compare(b.committed(), a.committed()) })
 	for len(answers) > 0 && answers[0].committed() > r.certifiedLength() {
 		checking, cancel := context.WithTimeoutCause(ctx, r.patience(), errSilent)
-		if err := explain(checking, r.check(checking, answers[0].peer, answers[0].certificate)); err != nil {
+		_, err := r.check(checking, answers[0].peer, answers[0].certificate)
+		if err = explain(checking, err); err != nil {
 			r.failed(answers[0].peer, err)
 			answers = answers[1:]
 		}

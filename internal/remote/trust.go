@@ -10,29 +10,35 @@ import (
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // trust is what certificates have proved so far.
 type trust struct {
-	mutex   sync.Mutex
-	headers [8]wire.Header // the last ones proved, so that each costs one check
-	count   int
-	length  uint64    // the log is at least this long
-	heardAt time.Time // when length was last known to be up to date
+	mutex        sync.Mutex
+	certificates [8]*wire.Certificate // the last ones proved, so that each costs one check
+	count        int
+	length       uint64    // the log is at least this long
+	heardAt      time.Time // when length was last known to be up to date
 }
 
-func (t *trust) knows(header wire.Header) bool {
+func (t *trust) find(header wire.Header) *wire.Certificate {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
-	return slices.Contains(t.headers[:min(t.count, len(t.headers))], header)
+	for _, certificate := range t.certificates {
+		if certificate != nil && certificate.Header == header {
+			return certificate
+		}
+	}
+	return nil
 }
 
-func (t *trust) add(header wire.Header) {
+func (t *trust) add(certificate *wire.Certificate) {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
-	t.headers[t.count%len(t.headers)] = header
-	t.count, t.length = t.count+1, max(t.length, header.Length)
+	t.certificates[t.count%len(t.certificates)] = certificate
+	t.count, t.length = t.count+1, max(t.length, certificate.Header.Length)
 }
 
 func (t *trust) certified() (length uint64, age time.Duration) {
@@ -63,33 +69,60 @@ func decodeCertificate(encoded []byte) (*wire.Certificate, error) {
 	return certificate, nil
 }
 
-// believe decodes and checks a certificate that a replica sent.
+// believe returns a checked certificate for the block whose certificate a replica sent.
 func (c *Cluster) believe(ctx context.Context, p *peer, encoded []byte) (*wire.Certificate, error) {
 	certificate, err := decodeCertificate(encoded)
 	if err != nil {
 		return nil, err
 	}
-	return certificate, c.check(ctx, p, certificate)
+	return c.check(ctx, p, certificate)
 }
 
-// check has the replica show the way to its certificate's epoch, if that is new.
-func (c *Cluster) check(ctx context.Context, p *peer, certificate *wire.Certificate) error {
+// check has the replica show the way to its certificate's epoch, if that is new. For
+// a block that is proved already it returns the certificate that did so, not the replica's.
+func (c *Cluster) check(ctx context.Context, p *peer, certificate *wire.Certificate) (*wire.Certificate, error) {
 	header := certificate.Header
-	if c.trust.knows(header) {
-		return nil
+	if known := c.trust.find(header); known != nil {
+		return known, nil
 	}
 	if err := c.reach(ctx, p, header.Epoch); err != nil {
-		return err
+		return nil, err
 	}
-	// Keys that were retired before cluster.toml was written vouch only for the handover.
-	if trusted := c.settings.History.Latest(); header.Epoch < trusted.Epoch && header.Next != trusted.Digest() && c.options.Only == nil {
-		return fmt.Errorf("%w: it is in epoch %d", errBehind, header.Epoch)
+	v := c.view.Load()
+	if err := certificate.Verify(v.ringOf(header.Epoch)); err != nil {
+		return nil, lief("its certificate fails: %w", err)
 	}
-	if err := certificate.Verify(c.view.Load().ringOf(header.Epoch)); err != nil {
-		return lief("its certificate fails: %w", err)
+	if header.Epoch < v.ring.Epoch {
+		if err := c.vouch(ctx, v, header); err != nil {
+			return nil, err
+		}
 	}
-	c.trust.add(header)
-	return nil
+	c.trust.add(certificate)
+	return certificate, nil
+}
+
+// vouch says why a block of an ended epoch is not believed. That epoch's keys may
+// all be in bad hands, so F+1 of the present voters must name the block as their
+// last. They do until their first one commits, which an older release puts off
+// until there is an entry.
+func (c *Cluster) vouch(ctx context.Context, v *view, header wire.Header) error {
+	if header.Next == v.ring.Digest() {
+		voters := slices.DeleteFunc(c.preferred(v, polling), func(p *peer) bool { return p.Role != cluster.Voter })
+		vouchers := c.newRoute(polling).survey(ctx, voters, v.ring.Faulty()+1, func(a position) error {
+			if a.certificate == nil || a.certificate.Header != header {
+				return errUnfit
+			}
+			return nil
+		})
+		if len(vouchers) > v.ring.Faulty() {
+			return nil
+		}
+	}
+	cause := errBehind
+	if header.Epoch >= c.settings.History.Latest().Epoch {
+		cause = errUnfit // The change may have overtaken its answer.
+	}
+	return fmt.Errorf("%w: its certificate is of epoch %d, which has ended", cause, header.Epoch)
 }
 
 func decodePath(encoded []byte) ([]digest.Digest, error) {

@@ -157,6 +157,14 @@ func (m *Membership) Voters() []Member {
 	return slices.DeleteFunc(slices.Clone(m.Members), func(member Member) bool { return member.Role != Voter })
 }
 
+// SameMembers reports whether other gives the same keys the same roles.
+func (m *Membership) SameMembers(other *Membership) bool {
+	return len(m.Members) == len(other.Members) && !slices.ContainsFunc(m.Members, func(member Member) bool {
+		holder, held := other.Holder(member.Key)
+		return !held || holder.Role != member.Role
+	})
+}
+
 // Successor returns a copy of m for the next epoch, ready to be edited.
 func (m *Membership) Successor() Membership {
 	next := *m

@@ -43,6 +43,25 @@ func (r *Receipt) Verify(history cluster.History) error {
 	return nil
 }
 
+// ErrMembersChanged marks a valid receipt that members who have since changed could have forged.
+var ErrMembersChanged = errors.New("it rests on members who have since changed")
+
+// Present returns an ErrMembersChanged if a receipt that Verify accepts needed
+// the word of other members than the last that it or the history names.
+func (r *Receipt) Present(history cluster.History) error {
+	signed, trusted := r.Certificate.Header.Epoch, history.Latest()
+	if signed < trusted.Epoch && !history[signed].SameMembers(trusted) {
+		return fmt.Errorf("%w: those of epoch %d signed it, and the cluster file is of epoch %d; ask for a new receipt", ErrMembersChanged, signed, trusted.Epoch)
+	}
+	for i := range r.Transitions {
+		if next := &r.Transitions[i].Next; next.Epoch > trusted.Epoch && !next.SameMembers(trusted) {
+			return fmt.Errorf("%w: the cluster file is of epoch %d, and only its members vouch for those of epoch %d, who signed; use a newer cluster file",
+				ErrMembersChanged, trusted.Epoch, signed)
+		}
+	}
+	return nil
+}
+
 // signers checks every transition, even one that the history makes needless, so
 // that no part of a receipt can be altered.
 func (r *Receipt) signers(history cluster.History) (ring *cluster.Ring, err error) {
