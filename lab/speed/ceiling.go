@@ -42,7 +42,7 @@ func (b *bench) againstCeiling(ctx context.Context, replicas int) (share float64
 	entries := max(1, min(int(ceiling/2*b.Duration.Seconds()), maxStoredBytes/entryBytes/replicas))
 	var took time.Duration
 	err = b.withCarousel(ctx, replicas, true, func(ctx context.Context, c *trial.Cluster) error {
-		if err := writeEntries(c, entries); err != nil {
+		if err := writeEntries(clientFile(c, entriesFile), entries); err != nil {
 			return err
 		}
 		if took, err = b.appendFile(ctx, c); err != nil {
@@ -76,9 +76,9 @@ func clientFile(c *trial.Cluster, name string) string {
 
 const entriesFile = "entries"
 
-// writeEntries makes a file of random lines among the cluster's own, so that it goes with them.
-func writeEntries(c *trial.Cluster, entries int) error {
-	file, err := os.Create(clientFile(c, entriesFile))
+// writeEntries makes a file of random lines.
+func writeEntries(path string, entries int) error {
+	file, err := os.Create(path)
 	if err != nil {
 		return err
 	}

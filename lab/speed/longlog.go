@@ -25,7 +25,7 @@ func (b *bench) longLog(ctx context.Context) []Row {
 	var short, long logCosts
 	tenth := b.LogEntries / growth
 	err := b.withCarousel(ctx, b.Small, true, func(ctx context.Context, c *trial.Cluster) (err error) {
-		if err := writeEntries(c, tenth); err != nil {
+		if err := writeEntries(clientFile(c, entriesFile), tenth); err != nil {
 			return err
 		}
 		if short, err = b.grow(ctx, c, 1, tenth); err != nil {

@@ -33,6 +33,8 @@ type Settings struct {
 	// Ceiling is a program that prints the machine's limit; DiskDir is on a real disk.
 	Ceiling, DiskDir string
 	Programs         map[string]string
+	// Baseline, if not empty, is another carousel command to compare with.
+	Baseline string
 	// Study, if not nil, has results on loopback to take in place of measuring them again.
 	Study *study.Record
 }
@@ -51,7 +53,7 @@ type bench struct {
 }
 
 func (b *bench) benchmarks() []benchmark {
-	return slices.Concat(b.ceilings(), b.comparisons(), b.wideArea(), b.simulations(), b.costs(), b.faults())
+	return slices.Concat(b.ceilings(), b.baselines(), b.comparisons(), b.wideArea(), b.simulations(), b.costs(), b.faults())
 }
 
 // Names lists the benchmarks.
@@ -68,6 +70,9 @@ func selects(pattern, name string) bool {
 
 func (s Settings) validate() error {
 	for _, pattern := range s.Benchmarks {
+		if s.Baseline == "" && selects(baselineName, pattern) {
+			return fmt.Errorf("%s needs --baseline, the carousel command to compare with", pattern)
+		}
 		if !slices.ContainsFunc(s.Names(), func(name string) bool { return selects(pattern, name) }) {
 			return fmt.Errorf("no benchmark is called %q; they are %s", pattern, strings.Join(s.Names(), ", "))
 		}
