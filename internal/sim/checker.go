@@ -23,8 +23,9 @@ type checker struct {
 	entries  []string                  // as the first replica to commit them read them back
 	landings map[digest.Digest]landing // of each request in the log
 	landed   int                       // requests
-	states   map[uint64]digest.Digest  // of the ledger, by height
-	verified *wire.Certificate         // the last that was found good
+	keys     keyLedger
+	states   map[uint64]digest.Digest // of the ledger, by height
+	verified *wire.Certificate        // the last that was found good
 	onEpoch  func()
 	payload  *payloads
 }
@@ -32,7 +33,8 @@ type checker struct {
 // A landing is where a request is in the log.
 type landing struct {
 	first, since uint64
-	serial       int
+	serial       int // see keyLedger
+	landed       int // requests before it
 }
 
 func newChecker(w *world) *checker {
@@ -119,7 +121,7 @@ func (c *checker) extend(m *machine, outcome *ledger.Outcome) {
 	}
 	for i, batch := range outcome.Batches {
 		for j, result := range outcome.Results[i] {
-			c.checkResult(&batch.Requests[j], result)
+			c.checkResult(c.rings[header.Epoch], &batch.Requests[j], result)
 		}
 	}
 	if outcome.Next != nil {
@@ -131,22 +133,27 @@ func (c *checker) extend(m *machine, outcome *ledger.Outcome) {
 	}
 }
 
-func (c *checker) checkResult(request *ledger.Request, result ledger.Result) {
+func (c *checker) checkResult(ring *cluster.Ring, request *ledger.Request, result ledger.Result) {
 	w := c.world
 	before, present := c.landings[request.Digest]
 	_, follows := c.landings[request.After]
-	// Only an idempotency key can come again with another Since, and it lasts as long as the retry table holds it.
-	expired := before.since != request.Since && c.landed-before.serial > int(w.remembered)
+	// Only an idempotency key can come again with another Since, and it lasts as long as its table holds it.
+	expired := before.since != request.Since && before.serial < c.keys.forgotten
 	switch applied := result.Verdict == ledger.Applied; {
 	case applied && present && !expired:
 		w.violate(Once, "request %s is at index %d and again at %d", request.Digest.Short(), before.first, result.First)
 	case applied && !request.After.IsZero() && !follows:
 		w.violate(Once, "request %s landed before the one that it follows", request.Digest.Short())
 	case applied:
-		c.landings[request.Digest] = landing{result.First, request.Since, c.landed}
+		if present {
+			w.paths["a key expired"]++
+		}
+		c.landings[request.Digest] = landing{result.First, request.Since, c.keys.land(ring, request.Keyed), c.landed}
 		c.landed++
 	case result.Verdict == ledger.Duplicate && (!present || before.first != result.First):
 		w.violate(Once, "a retry of request %s was told index %d, where it is not", request.Digest.Short(), result.First)
+	case result.Verdict == ledger.Duplicate && request.Keyed && c.landed-before.landed > int(w.remembered):
+		w.paths["a key outlasted the retry table"]++
 	default:
 		w.paths[verdictPaths[result.Verdict]]++
 	}

@@ -47,6 +47,7 @@ type clients struct {
 	made     uint64
 	last     *call
 	open     []*call
+	keyed    []*call
 	byDigest map[digest.Digest]*call // the open ones
 	patience time.Duration           // until a retry elsewhere; 0 leaves a request with any correct replica that runs
 	acked    uint64                  // the length of the log that answers have shown
@@ -71,6 +72,9 @@ func (c *clients) request(entries ...[]byte) *wire.Request {
 // appendAny makes a call of some shape: a group, keyed, pipelined, empty, large or refused.
 func (c *clients) appendAny(to *machine) *call {
 	w := c.world
+	if len(c.keyed) > 0 && w.oneIn(8) {
+		return c.repeatKey(to)
+	}
 	entries := [][]byte{fmt.Appendf(nil, "entry %d", c.made)}
 	switch w.random.IntN(16) {
 	case 0:
@@ -81,8 +85,8 @@ func (c *clients) appendAny(to *machine) *call {
 		entries = append(entries, make([]byte, w.random.IntN(4<<10)))
 	}
 	made := &call{request: c.request(entries...)}
-	if w.oneIn(4) {
-		made.request.Kind = wire.Keyed
+	if w.oneIn(4) || w.manyKeys {
+		made.request.Kind, c.keyed = wire.Keyed, append(c.keyed, made)
 	}
 	if w.oneIn(4) && c.last != nil && !c.last.answered {
 		made.previous, made.request.After = c.last, c.last.request.Digest
@@ -171,6 +175,9 @@ func (c *clients) mayRefuse(made *call) bool {
 	case ledger.Rejected, ledger.Changed:
 		return made.request.Kind == wire.MemberChange || ledger.Check(refuseMarked).Request(made.request) != nil
 	case ledger.TooOld:
+		if made.request.Kind == wire.Keyed {
+			return c.world.checker.keys.forgotten > 0
+		}
 		return c.world.checker.landed > int(c.world.remembered)
 	}
 	return made.result.Verdict == ledger.Orphan

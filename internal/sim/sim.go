@@ -121,6 +121,7 @@ func drawSettings(random *rand.Rand, size int) settings {
 	}
 	s.realSignatures, s.encode = random.IntN(250) == 0 && s.size <= 11, random.IntN(4) == 0
 	s.remembered = pick[uint32](random, 2, 8, 1024, 1024)
+	s.manyKeys = s.remembered == 2 && random.IntN(4) == 0
 	if random.IntN(5) == 0 {
 		s.rate, s.room = pick(random, 1<<20, 12<<20, 100<<20), pick(random, 512, 1<<20)
 	}

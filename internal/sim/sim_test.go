@@ -29,6 +29,7 @@ func TestSeedsKeepEveryRuleAndReachTheRarePaths(t *testing.T) {
 		"bypassed a predecessor", "the base lies above the highest commit", "took a certificate as the base",
 		"dropped an accepted block", "dropped forged votes", "a member signed two conflicting messages",
 		"the members changed", "skipped a retry", "refused a request as too old", "installed a snapshot",
+		"a key outlasted the retry table", "a key expired",
 		"dropped a torn write, which was never promised", "caught up after forgetting its votes, and votes again",
 	} {
 		if summary.Paths[path] == 0 {

@@ -94,7 +94,7 @@ func (s *storm) schedule() {
 // burst makes a few calls close together, or now and then enough for a replica to fall far behind.
 func (s *storm) burst() {
 	count, gap := 1+s.random.IntN(3), s.roughly(4*s.syncTime+s.jitter)
-	if s.oneIn(40) {
+	if s.oneIn(40) || s.manyKeys && s.oneIn(4) {
 		count, gap = 30, 20*time.Millisecond
 	}
 	for i := range count {

@@ -44,6 +44,7 @@ type world struct {
 type settings struct {
 	size           int
 	remembered     uint32
+	manyKeys       bool // every request has a key, so that the key table overflows
 	realSignatures bool
 	encode         bool // messages go through their encoding, and not as pointers
 	rate           int  // of each machine's uplink and downlink in bytes a second; 0 is unlimited

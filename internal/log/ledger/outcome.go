@@ -21,7 +21,7 @@ type Verdict uint8
 const (
 	Applied   Verdict = iota // its entries begin at First
 	Duplicate                // an earlier copy's entries begin at First
-	TooOld                   // the retry table cannot tell whether it is a retry
+	TooOld                   // its table cannot tell whether it is a retry
 	TooNew                   // its Since lies beyond the log
 	Orphan                   // the request before it has not committed
 	Rejected                 // the application's check refused it, or it is no valid change
@@ -46,7 +46,7 @@ type Outcome struct {
 	Next     *cluster.Membership // if it ends its epoch
 
 	parent *Outcome // nil once it has committed
-	table  table    // the requests that it adds
+	tables tables   // the requests that it adds
 }
 
 // Extend makes the block that orders batches after parent, which is the head or
@@ -54,14 +54,13 @@ type Outcome struct {
 func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
 	o := &Outcome{
 		Batches: batches, Lanes: slices.Clone(parent.Lanes), Frontier: parent.Frontier.Clone(),
-		parent: parent, table: newTable(parent.table.end()),
+		parent: parent, tables: parent.tables.following(),
 	}
-	oldest := l.oldest(o.table.start)
-	horizon := l.horizon(parent, oldest)
+	memories := [tableCount]memory{l.recall(parent, retryTable), l.recall(parent, keyTable)}
 	for i, batch := range batches {
 		results := make([]Result, len(batch.Requests))
 		for j := range results {
-			results[j] = l.order(o, &batch.Requests[j], oldest, horizon)
+			results[j] = l.order(o, &batch.Requests[j], &memories)
 		}
 		o.Results = append(o.Results, results)
 		if i+1 == len(batches) || batches[i+1].Origin != batch.Origin {
@@ -82,54 +81,29 @@ func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
 
 // order decides on one request. A forgotten request began below the horizon,
 // and its Since was at most that index, so no retry of it passes.
-func (l *Ledger) order(o *Outcome, request *Request, oldest, horizon uint64) Result {
+func (l *Ledger) order(o *Outcome, request *Request, memories *[tableCount]memory) Result {
 	if request.next != nil && o.Next == nil {
 		o.Next = request.next
 		return Result{Verdict: Changed}
 	}
-	if first, found := l.find(o, request.Digest, oldest); found {
+	own := &memories[l.tableOf(request.Keyed)]
+	if first, found := own.find(o, request.Digest); found {
 		return Result{Duplicate, first}
 	}
 	first := o.Frontier.Length
 	switch {
 	case request.Leaves == nil:
 		return Result{Verdict: Rejected}
-	case request.Since < horizon:
+	case request.Since < own.horizon:
 		return Result{Verdict: TooOld}
 	case request.Since > first:
 		return Result{Verdict: TooNew}
+	case !request.After.IsZero() && !memories[retryTable].holds(o, request.After) && !memories[keyTable].holds(o, request.After):
+		return Result{Verdict: Orphan}
 	}
-	if !request.After.IsZero() {
-		if _, found := l.find(o, request.After, oldest); !found {
-			return Result{Verdict: Orphan}
-		}
-	}
-	o.table.add(row{keyOf(request.Digest), first})
+	o.tables[own.which].add(IDOf(request.Digest), first)
 	o.Upper = o.Frontier.Append(request.Leaves, o.Upper)
 	return Result{Applied, first}
-}
-
-func (l *Ledger) find(o *Outcome, request digest.Digest, oldest uint64) (first uint64, found bool) {
-	k := keyOf(request)
-	for ; o != nil; o = o.parent {
-		if first, found = o.table.find(k, oldest); found {
-			return first, true
-		}
-	}
-	return l.table.find(k, oldest)
-}
-
-// horizon returns the first index of the request whose serial is oldest.
-func (l *Ledger) horizon(o *Outcome, oldest uint64) uint64 {
-	if oldest == 0 {
-		return 0
-	}
-	for ; o != nil; o = o.parent {
-		if oldest >= o.table.start {
-			return o.table.rows[oldest-o.table.start].first
-		}
-	}
-	return l.table.rows[oldest-l.table.start].first
 }
 
 // A MissingError says that a block orders a batch which is not at hand.

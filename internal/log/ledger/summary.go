@@ -36,6 +36,7 @@ type Request struct {
 	Digest digest.Digest
 	After  digest.Digest
 	Since  uint64
+	Keyed  bool
 	Leaves []digest.Digest // nil for a change or a rejected request
 
 	next *cluster.Membership // what a valid change asks for
@@ -47,7 +48,7 @@ func Summarize(ring *cluster.Ring, batch *wire.Batch, check Check) *Summary {
 	s := &Summary{batch.BatchHeader, batch.Digest(), batch.Weight(), make([]Request, len(batch.Requests))}
 	for i := range batch.Requests {
 		full := &batch.Requests[i]
-		s.Requests[i] = Request{Digest: full.Digest, After: full.After, Since: full.Since}
+		s.Requests[i] = Request{Digest: full.Digest, After: full.After, Since: full.Since, Keyed: full.Kind == wire.Keyed}
 		if full.Kind == wire.MemberChange {
 			if change, err := full.Change(); err == nil && change.Verify(ring) == nil {
 				s.Requests[i].next = &change.Next

@@ -1,65 +1,114 @@
 package ledger
 
 import (
-	"github.com/carousel-log/carousel/internal/base/codec"
-	"github.com/carousel-log/carousel/internal/base/digest"
+	"hash/maphash"
+	"math/bits"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
-// A key is half of a request's digest: 128 bits still stop anyone from forging
-// a match for another's request, and the table takes half the memory.
-type key [16]byte
+// The ledger remembers requests in two tables, so that those without an
+// idempotency key never push out one that has a key. Format 1 has only the first.
+const (
+	retryTable = iota
+	keyTable
+	tableCount
+)
 
-func keyOf(request digest.Digest) key { return key(request[:len(key{})]) }
+// keyFactor is how many times more rows the key table holds than the retry table.
+const keyFactor = 8
 
-// A row remembers a request that is in the log.
-type row struct {
-	key   key
-	first uint64 // the index of its first entry
+// capacity returns how many rows a table holds.
+func capacity(members *cluster.Membership, which int) uint64 {
+	if which == keyTable {
+		return keyFactor * uint64(members.Remembered)
+	}
+	return uint64(members.Remembered)
 }
 
-// Encode writes r.
-func (r *row) Encode(w *codec.Writer) {
-	w.Fixed(r.key[:])
-	w.U64(r.first)
-}
+// seed keeps clients from choosing requests that share a bucket. No result depends on it.
+var seed = maphash.MakeSeed()
 
-// Decode reads r.
-func (r *row) Decode(reader *codec.Reader) {
-	reader.Fixed(r.key[:])
-	r.first = reader.U64()
-}
-
-// A table is a run of consecutive requests. A request's serial is the number of
-// requests before it in the whole log.
+// A table finds rows by their request. The rows of a bucket form a chain from the
+// newest back, so forgetting a row costs nothing, and the index takes 8 bytes a row.
 type table struct {
-	start   uint64 // the serial of rows[0]
-	rows    []row
-	serials map[key]uint64
+	Rows
+	newest []uint64 // for each bucket, 1 + the serial of its last row
+	steps  []uint32 // for each row, at its serial modulo the length: how far back the one before it is, or 0
 }
 
-func newTable(start uint64) table { return table{start: start, serials: map[key]uint64{}} }
+func emptyTable(start uint64) table { return table{Rows: Rows{Start: start, End: start, base: start}} }
 
-func (t *table) end() uint64 { return t.start + uint64(len(t.rows)) }
+func newTable(rows *Rows) table {
+	t := table{Rows: rows.clone()}
+	if t.Count() > 0 {
+		t.reindex(t.Count())
+	}
+	return t
+}
 
-func (t *table) add(r row) {
-	t.serials[r.key] = t.end()
-	t.rows = append(t.rows, r)
+// reindex makes room for so many rows, rounded up to a power of four.
+func (t *table) reindex(rows uint64) {
+	room := 1 << ((bits.Len64(max(rows, 16)-1) + 1) &^ 1)
+	t.newest, t.steps = make([]uint64, room/2), make([]uint32, room)
+	for serial := t.Start; serial < t.End; serial++ {
+		id, _ := t.at(serial)
+		t.link(id, serial)
+	}
+}
+
+func (t *table) bucket(id RequestID) *uint64 {
+	return &t.newest[maphash.Comparable(seed, id)&uint64(len(t.newest)-1)]
+}
+
+func (t *table) step(serial uint64) *uint32 { return &t.steps[serial&uint64(len(t.steps)-1)] }
+
+func (t *table) link(id RequestID, serial uint64) {
+	newest, step := t.bucket(id), uint32(0)
+	if *newest > t.Start {
+		step = uint32(serial + 1 - *newest)
+	}
+	*newest, *t.step(serial) = serial+1, step
+}
+
+func (t *table) add(id RequestID, first uint64) {
+	if t.Count() == uint64(len(t.steps)) {
+		t.reindex(t.Count() + 1)
+	}
+	t.link(id, t.End)
+	t.Rows.add(id, first)
+}
+
+// take adds the rows that follow its own, and keeps the last so many.
+func (t *table) take(later *Rows, capacity uint64) {
+	for serial := later.Start; serial < later.End; serial++ {
+		t.forget(t.End + 1 - min(t.End+1, capacity))
+		t.add(later.at(serial))
+	}
 }
 
 // find returns the first index of a request whose serial is at least oldest.
-func (t *table) find(k key, oldest uint64) (first uint64, found bool) {
-	serial, found := t.serials[k]
-	if !found || serial < oldest {
+func (t *table) find(id RequestID, oldest uint64) (first uint64, found bool) {
+	if t.Count() == 0 {
 		return 0, false
 	}
-	return t.rows[serial-t.start].first, true
+	for after, oldest := *t.bucket(id), max(oldest, t.Start); after > oldest; {
+		if held, first := t.at(after - 1); held == id {
+			return first, true
+		}
+		step := *t.step(after - 1)
+		if step == 0 {
+			break
+		}
+		after -= uint64(step)
+	}
+	return 0, false
 }
 
-// forget drops the requests whose serial is below oldest.
-func (t *table) forget(oldest uint64) {
-	for ; t.start < oldest; t.start, t.rows = t.start+1, t.rows[1:] {
-		if k := t.rows[0].key; t.serials[k] == t.start {
-			delete(t.serials, k)
-		}
-	}
+// tables are a retry table and a key table.
+type tables [tableCount]table
+
+// following returns empty tables for the rows that come after those of ts.
+func (ts *tables) following() tables {
+	return tables{emptyTable(ts[retryTable].End), emptyTable(ts[keyTable].End)}
 }

@@ -103,7 +103,7 @@ func (s *Service) verify(j *joining, fetched *Fetched) (*store.Snapshot, error) 
 		return nil, errors.New("no certificates lead to its members")
 	}
 	ring := j.history.Ring(state.Header.Epoch, s.config.Verifier)
-	if _, err := ledger.Restore(ring, state); err != nil {
+	if err := state.Validate(ring); err != nil {
 		return nil, err
 	}
 	for _, certificate := range fetched.certificates {

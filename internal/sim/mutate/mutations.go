@@ -73,7 +73,10 @@ func All() []Mutation {
 			{history, "if err := certificate.Verify(r.ring); err != nil {", "if err := error(nil); err != nil {"},
 		}},
 		{"duplicates", "retries are not skipped", []Edit{
-			{outcome, "l.find(o, request.Digest, oldest); found {", "l.find(o, request.Digest, oldest); found && false {"},
+			{outcome, "own.find(o, request.Digest); found {", "own.find(o, request.Digest); found && false {"},
+		}},
+		{"short-keys", "requests without a key push out those with one", []Edit{
+			{outcome, "l.tableOf(request.Keyed)", "l.tableOf(false)"},
 		}},
 		{"across-epochs", "votes of the last epoch's members still count in the next", []Edit{
 			{rounds, "agreement.NewTally(r.ring, ballot)", "agreement.NewTally(r.formerVoters(), ballot)"},

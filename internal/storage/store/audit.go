@@ -49,6 +49,7 @@ func Audit(ctx context.Context, fs disk.FS, history cluster.History, progress fu
 		}
 	}
 	a.note(a.checkSmallFiles())
+	a.note(s.requestDamage)
 	a.checkRecords(pass(0))
 	if a.note(a.checkMembers()) {
 		a.note(a.checkLog(pass(span)))

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// Version is the format that this code writes, and the newest that it reads.
-	Version = 1
+	// Version is the newest format that this code reads. It writes that of the ledger's members.
+	Version = 2
 	magic   = "carousel store\n"
 )
 
@@ -41,10 +41,17 @@ type checkpoint struct {
 	size int // of its file, once it is written
 }
 
+func (c *checkpoint) version() uint32 {
+	if c.state == nil {
+		return 1
+	}
+	return uint32(max(c.state.Membership.Format, 1))
+}
+
 // Encode begins with what every later version must keep: the magic and the version.
 func (c *checkpoint) Encode(w *codec.Writer) {
 	w.Fixed([]byte(magic))
-	w.U32(Version)
+	w.U32(c.version())
 	c.identity.Encode(w)
 	w.U64(c.serial)
 	w.U64(c.segmentBytes)
@@ -57,14 +64,14 @@ func (c *checkpoint) Encode(w *codec.Writer) {
 	codec.WriteList(w, c.evidence)
 	codec.WriteList(w, c.transitions)
 	codec.WriteOptional(w, c.certificate)
-	codec.WriteOptional(w, c.state)
+	codec.WriteOptional(w, (*ledger.Outline)(c.state))
 }
 
 func (c *checkpoint) Decode(r *codec.Reader) {
 	if string(r.Take(len(magic))) != magic {
 		r.Failf("it is not a checkpoint")
 	}
-	if version := r.U32(); version != Version {
+	if version := r.U32(); version == 0 || version > Version {
 		r.Failf("it has format %d, and this program knows formats up to %d: use a newer release", version, Version)
 	}
 	c.identity.Decode(r)
@@ -76,7 +83,7 @@ func (c *checkpoint) Decode(r *codec.Reader) {
 	c.evidence = codec.ReadList[wire.Evidence](r, math.MaxUint16+cluster.MaxMembers)
 	c.transitions = codec.ReadList[wire.Transition](r, math.MaxInt32)
 	c.certificate = codec.ReadOptional[wire.Certificate](r)
-	c.state = codec.ReadOptional[ledger.State](r)
+	c.state = (*ledger.State)(codec.ReadOptional[ledger.Outline](r))
 }
 
 // write returns the size of the file.

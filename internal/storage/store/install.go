@@ -36,6 +36,9 @@ func Install(fs disk.FS, options Options, snapshot Snapshot) error {
 	if state.Header.Height <= c.state.Header.Height {
 		return errors.New("the snapshot is not ahead of the log")
 	}
+	if err := saveRequests(fs, state, s.requests); err != nil {
+		return err
+	}
 	c.state, c.certificate, c.transitions = state, snapshot.Certificate, snapshot.Transitions
 	if c.base = (base{state.Header.Height, c.rows, c.synced, state.Frontier}); len(c.pending) > 0 {
 		c.base.offset = c.pending[0].Offset

@@ -135,10 +135,15 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 		options: options, ledger: ledger.New(ring), memberships: options.History[:1:1],
 		journal: &journal{files: segment.New(options.fs, journalName, options.SegmentBytes)},
 		pending: map[digest.Digest]pending{}, evidence: c.evidence, memory: c.memory, pinned: math.MaxUint64,
-		syncState: syncState{latest: c.mark, serial: c.serial},
+		syncState: syncState{latest: c.mark, serial: c.serial, requests: spansOf(c.state)},
 	}
 	if options.Pinned {
 		s.pinned = 0
+	}
+	if s.requestDamage, err = loadRequests(&options, c.state); err != nil {
+		return nil, err
+	} else if s.requestDamage != nil {
+		options.Logger.Warn("a table of requests was damaged, and its mirror made up for it", "cause", s.requestDamage)
 	}
 	if c.state != nil {
 		if s.ledger, err = ledger.Restore(ring, c.state); err != nil {

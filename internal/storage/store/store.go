@@ -41,11 +41,12 @@ type Store struct {
 	reader  *Reader
 	ledger  *ledger.Ledger
 
-	memberships cluster.History
-	pending     map[digest.Digest]pending // batches and blocks that have not committed
-	evidence    []wire.Evidence
-	memory      memory
-	pinned      uint64 // retention keeps the entries from here on
+	memberships   cluster.History
+	pending       map[digest.Digest]pending // batches and blocks that have not committed
+	evidence      []wire.Evidence
+	memory        memory
+	requestDamage error  // that the start found in a table of requests
+	pinned        uint64 // retention keeps the entries from here on
 
 	syncState
 	err error

@@ -13,8 +13,12 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
-// A checkpoint waits for this many times its own size of journal, so that it adds little to the writes.
-const checkpointShare = 16
+// A checkpoint waits for so many times its own size of journal, so that it adds
+// little to the writes. A small retention limit makes do with the lesser share.
+const (
+	checkpointShare      = 16
+	leastCheckpointShare = 2
+)
 
 type syncState struct {
 	latest  mark // of the last sync that began
@@ -25,13 +29,16 @@ type syncState struct {
 	serial             uint64 // of the last checkpoint,
 	checkpointed       uint64 // the journal's length then,
 	checkpointedLength uint64 // the log's,
-	checkpointSize     int    // and its own size
+	checkpointSize     int    // its own size,
+	requests           spans  // and what it needs of the tables of requests
 }
 
 func (s *Store) checkpointDue() bool {
 	written := s.journal.end() - s.checkpointed
-	if limit := s.options.Retention.Entries; limit > 0 && written > uint64(s.checkpointSize) &&
-		s.ledger.Head().Block.Length-s.checkpointedLength > limit/4 {
+	if written <= leastCheckpointShare*uint64(s.checkpointSize) {
+		return false
+	}
+	if limit := s.options.Retention.Entries; limit > 0 && s.ledger.Head().Block.Length-s.checkpointedLength > limit/4 {
 		return true
 	}
 	return written >= s.options.CheckpointBytes && (written > checkpointShare*uint64(s.checkpointSize) || s.options.small())
@@ -90,10 +97,14 @@ func (s *Store) writeCheckpoint(c *checkpoint, obsolete base) (err error) {
 	if err = errors.Join(s.reader.index.Sync(), s.reader.tree.Sync(), disk.Sync(s.marker.file)); err != nil {
 		return err
 	}
+	if err = saveRequests(s.options.fs, c.state, s.requests); err != nil {
+		return err
+	}
 	if c.size, err = c.write(s.options.fs); err != nil {
 		return err
 	}
-	return errors.Join(s.journal.files.Trim(obsolete.offset), s.reader.index.Trim(obsolete.row), s.reader.tree.Trim(merkle.StoredNodes(obsolete.frontier.Length)))
+	return errors.Join(s.journal.files.Trim(obsolete.offset), s.reader.index.Trim(obsolete.row),
+		s.reader.tree.Trim(merkle.StoredNodes(obsolete.frontier.Length)), trimRequests(s.options.fs, c.state, s.requests))
 }
 
 // EndSync follows work that succeeded.
@@ -103,6 +114,7 @@ func (s *Store) EndSync() error {
 		next.base = c.base
 		s.reader.view.Store(&next)
 		s.serial, s.checkpointed, s.checkpointedLength, s.checkpointSize = c.serial, c.synced, c.state.Header.Length, c.size
+		s.requests = spansOf(c.state)
 	}
 	s.syncing, s.writing = false, nil
 	return s.err
