@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/cli/backup"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
@@ -45,10 +46,10 @@ To check a directory that someone else keeps, give your own --cluster file.`,
 
 func printAudit(w io.Writer, dir string, r *backup.Report) error {
 	for _, problem := range r.Problems {
-		fmt.Fprintln(w, "problem:", problem)
+		fmt.Fprintln(w, "problem:", printable.Line(problem.Error()))
 	}
 	if len(r.Problems) > 0 {
-		return fmt.Errorf("%s fails the audit; to rebuild the replica from the others, move its %s directory away and start it", dir, config.DataDir)
+		return fmt.Errorf("%s fails the audit; to rebuild the replica from the others, move away what its %s directory holds, and start it", dir, config.DataDir)
 	}
 	fmt.Fprintf(w, "%s passes: %s.\n", dir, describeKept(r))
 	fmt.Fprintf(w, "Epoch %d, block %d, root %s; certificates verified: %d.\n", r.Epochs-1, r.Head.Height, r.Head.Root, r.Certificates)

@@ -4,9 +4,13 @@ import (
 	"bytes"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 )
+
+// maxTableBytes has room for 500 rows of 500 numbers.
+const maxTableBytes = 4 << 20
 
 // Row is one row of a spreadsheet that is not empty.
 type Row struct {
@@ -27,6 +31,9 @@ func (r Row) Cell(column int) string {
 // Rows splits decoded text into cells at commas, semicolons or tabs, whichever
 // it uses. It drops empty rows, lines that start with #, and Excel's sep= line.
 func Rows(text []byte) ([]Row, error) {
+	if len(text) > maxTableBytes {
+		return nil, fmt.Errorf("the table is too large: the limit is %d MiB", maxTableBytes>>20)
+	}
 	reader := csv.NewReader(bytes.NewReader(text))
 	reader.Comma = separator(text)
 	reader.Comment = '#'

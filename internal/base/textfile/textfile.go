@@ -4,6 +4,7 @@ package textfile
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"unicode/utf8"
@@ -13,13 +14,7 @@ import (
 	"github.com/carousel-log/carousel/internal/base/files"
 )
 
-var (
-	markUTF8        = []byte{0xEF, 0xBB, 0xBF}
-	markUTF16Little = []byte{0xFF, 0xFE}
-	markUTF16Big    = []byte{0xFE, 0xFF}
-	markUTF32Little = []byte{0xFF, 0xFE, 0, 0}
-	markUTF32Big    = []byte{0, 0, 0xFE, 0xFF}
-)
+var markUTF8 = []byte{0xEF, 0xBB, 0xBF}
 
 // Read returns the decoded text of the file at path. Its errors name the file.
 func Read(path string) ([]byte, error) {
@@ -45,8 +40,9 @@ func Decode(saved []byte) ([]byte, error) {
 	for bytes.HasPrefix(text, markUTF8) {
 		text = text[len(markUTF8):]
 	}
-	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
-	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	if bytes.IndexByte(text, '\r') >= 0 {
+		text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	}
 	if err := checkLines(text); err != nil {
 		return nil, err
 	}
@@ -54,18 +50,21 @@ func Decode(saved []byte) ([]byte, error) {
 }
 
 func toUTF8(saved []byte) ([]byte, error) {
-	switch {
-	case bytes.HasPrefix(saved, markUTF32Little), bytes.HasPrefix(saved, markUTF32Big):
+	if isNarrowText(saved) && bytes.IndexByte(saved, 0) < 0 {
+		return saved, nil
+	}
+	switch wide := Sniff(saved); {
+	case wide.unitBytes == 4:
 		return nil, errors.New("the text is UTF-32; save it as UTF-8")
-	case bytes.HasPrefix(saved, markUTF16Little), startsWithWideLetter(saved, 0):
+	case wide.order == binary.LittleEndian, wide.order == nil && startsWithWideLetter(saved, 0):
 		return fromUTF16(saved, unicode.LittleEndian)
-	case bytes.HasPrefix(saved, markUTF16Big), startsWithWideLetter(saved, 1):
+	case wide.order == binary.BigEndian, startsWithWideLetter(saved, 1):
 		return fromUTF16(saved, unicode.BigEndian)
 	}
 	return saved, nil
 }
 
-// startsWithWideLetter recognises UTF-16 that lacks a mark by the zero byte
+// startsWithWideLetter recognises UTF-16 that is too short for Sniff by the zero byte
 // beside its first character, which text in UTF-8 never has.
 func startsWithWideLetter(saved []byte, lowByte int) bool {
 	return len(saved) >= 2 && saved[lowByte] != 0 && saved[1-lowByte] == 0

@@ -28,11 +28,12 @@ func Save(ctx context.Context, dir, to string, progress Progress) (report *Repor
 	if err != nil {
 		return nil, err
 	}
+	to = filepath.Clean(to)
 	if _, err := os.Lstat(to); err == nil {
 		return nil, fmt.Errorf("%s already exists, and is never overwritten; choose a new name", to)
 	}
-	err = publish(to, func(partial string) error {
-		if report, err = copyData(ctx, dir, filepath.Join(partial, config.DataDir), replica.History, progress); err != nil {
+	err = publish(to, dir, func(partial string, data *disk.Dir) error {
+		if report, err = copyData(ctx, dir, data, filepath.Join(partial, config.DataDir), replica.History, progress); err != nil {
 			return err
 		}
 		return copyFiles(dir, partial)
@@ -40,79 +41,16 @@ func Save(ctx context.Context, dir, to string, progress Progress) (report *Repor
 	return report, err
 }
 
-// Restore puts a backup's data into a directory that has none. Settings, keys and
-// tokens that are still there stay, since they may be newer.
-func Restore(ctx context.Context, from, dir string, progress Progress) (report *Report, err error) {
-	saved, err := config.LoadReplica(from)
-	if err != nil {
-		return nil, fmt.Errorf("%s is not a backup: %w", from, err)
-	}
-	if err := errors.Join(checkOwner(saved, dir), clearData(dir)); err != nil {
-		return nil, err
-	}
-	err = publish(filepath.Join(dir, config.DataDir), func(partial string) error {
-		if report, err = copyData(ctx, from, partial, saved.History, progress); err != nil {
-			return err
-		}
-		return copyFiles(from, dir)
-	})
-	return report, err
-}
-
-func checkOwner(saved *config.Replica, dir string) error {
-	key, err := config.LoadKey(filepath.Join(dir, config.KeyFile))
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil
-	case err == nil && !key.Equal(saved.Key):
-		return fmt.Errorf("the backup is of member %d, and %s holds another member's key", saved.ID, dir)
-	}
-	return err
-}
-
-// clearData accepts a data directory that is missing or empty.
-func clearData(dir string) error {
-	data := filepath.Join(dir, config.DataDir)
-	if entries, _ := os.ReadDir(data); len(entries) > 0 {
-		return fmt.Errorf("%s is not empty, and is never overwritten; stop the replica and move that directory away", data)
-	}
-	if err := os.Remove(data); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return nil
-}
-
-// publish fills a private directory beside a path, and then gives it that name.
-func publish(path string, fill func(partial string) error) error {
-	parent := filepath.Dir(filepath.Clean(path))
-	if err := os.MkdirAll(parent, 0o700); err != nil {
-		return err
-	}
-	partial, err := os.MkdirTemp(parent, filepath.Base(path)+".partial-")
-	if err != nil {
-		return err
-	}
-	if err = fill(partial); err == nil {
-		err = os.Rename(partial, path)
-	}
-	if err != nil {
-		return errors.Join(err, os.RemoveAll(partial))
-	}
-	return errors.Join(files.SyncDir(parent), files.SyncDir(filepath.Dir(parent)))
-}
-
-func copyData(ctx context.Context, dir, to string, history cluster.History, progress Progress) (*Report, error) {
-	copied, err := disk.OpenDir(to)
-	if err != nil {
-		return nil, err
-	}
-	defer copied.Close()
+// copyData copies the data of the replica in dir, and audits the copy, whose path is to.
+func copyData(ctx context.Context, dir string, copied disk.FS, to string, history cluster.History, progress Progress) (*Report, error) {
 	from := filepath.Join(dir, config.DataDir)
 	if err := store.Backup(ctx, disk.Peek(from), copied, func(done, total uint64) { progress("copying", done, total) }); err != nil {
 		return nil, err
 	}
 	report, err := audit(ctx, disk.Peek(to), history, progress)
-	if err == nil {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	} else if err == nil {
 		err = errors.Join(report.Problems...)
 	}
 	if err != nil {
@@ -128,7 +66,7 @@ func copyFiles(from, to string) error {
 		if _, present := os.Lstat(filepath.Join(to, name)); present == nil || errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		data, reading := os.ReadFile(filepath.Join(from, name))
+		data, reading := files.Read(filepath.Join(from, name))
 		if err := errors.Join(err, reading); err != nil {
 			return err
 		}

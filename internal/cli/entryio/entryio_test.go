@@ -56,6 +56,7 @@ func TestBadInputNamesTheCauseAndTheLine(t *testing.T) {
 	}{
 		{Lines, wide(unicode.LittleEndian, unicode.UseBOM), "line 1: the input is UTF-16"},
 		{Lines, wide(unicode.BigEndian, unicode.IgnoreBOM), "line 1: the input is UTF-16"},
+		{Lines, "\xe9\x00\xe5\x65\x2c\x67\x9e\x8a\n\x00", "line 1: the input is UTF-16"}, // é日本語
 		{JSONL, wide(unicode.LittleEndian, unicode.IgnoreBOM), "line 1: the input is UTF-16"},
 		{Lines, "a\n" + strings.Repeat("x", wire.MaxEntryBytes+1), "line 2: the entry is too large"},
 		{Raw, strings.Repeat("x", wire.MaxEntryBytes+1), "1 MiB"},

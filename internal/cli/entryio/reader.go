@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
+	"github.com/carousel-log/carousel/internal/base/textfile"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -75,7 +77,9 @@ func (r *Reader) whole() ([]byte, error) {
 func (r *Reader) nextLine() ([]byte, error) {
 	line, err := r.input.ReadSlice('\n')
 	if r.line, r.offset = r.line+1, r.offset+int64(len(line)); r.line == 1 {
-		if name := wideEncoding(line); name != "" {
+		// Half of a wide newline may follow the line. What is buffered comes without a wait.
+		ahead, _ := r.input.Peek(r.input.Buffered())
+		if name := textfile.Sniff(slices.Concat(line, ahead)).Name(); name != "" {
 			return nil, fmt.Errorf("the input is %s; save it as UTF-8, or keep its bytes with --format raw", name)
 		}
 		line = bytes.TrimPrefix(line, markUTF8)
@@ -91,27 +95,4 @@ func (r *Reader) nextLine() ([]byte, error) {
 		return line, nil
 	}
 	return nil, err
-}
-
-// wideEncoding names the encoding of a first line that is not bytes but wider units.
-func wideEncoding(line []byte) string {
-	switch {
-	case bytes.HasPrefix(line, []byte{0xFF, 0xFE, 0, 0}), bytes.HasPrefix(line, []byte{0, 0, 0xFE, 0xFF}):
-		return "UTF-32"
-	case bytes.HasPrefix(line, []byte{0xFF, 0xFE}), bytes.HasPrefix(line, []byte{0xFE, 0xFF}), alternates(line, 0), alternates(line, 1):
-		return "UTF-16"
-	}
-	return ""
-}
-
-// alternates recognises UTF-16 without a mark: Latin text has a zero beside each character.
-func alternates(line []byte, low int) bool {
-	const least, most = 3, 8
-	units := min(len(line)/2, most)
-	for i := range units {
-		if character := line[2*i+low]; line[2*i+1-low] != 0 || character < '\t' {
-			return false
-		}
-	}
-	return units >= least
 }

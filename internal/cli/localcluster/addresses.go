@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 const (
@@ -69,3 +70,42 @@ func checkRange(port, perHost, replicas int) error {
 }
 
 func address(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
+
+// checkOwnAddresses says why a replica could not be dialled, or listen, at all its addresses.
+func checkOwnAddresses(contact config.Contact, settings config.Settings) error {
+	if overlap(contact.PeerAddress, contact.ClientAddress) {
+		return fmt.Errorf("%s is the address both for peers and for clients; give each a port of its own", contact.PeerAddress)
+	}
+	settings.ListenAs(contact.Member(0, cluster.Voter))
+	purposes, listeners := []string{"peers", "clients", "metrics"}, []string{settings.PeerListen, settings.ClientListen, settings.AdminListen}
+	for i := range listeners {
+		for j := range i {
+			if overlap(listeners[j], listeners[i]) {
+				return fmt.Errorf("it cannot listen both for %s at %s and for %s at %s; give each a port of its own", purposes[j], listeners[j], purposes[i], listeners[i])
+			}
+		}
+	}
+	return nil
+}
+
+// overlap reports whether two addresses share a port, on one host or on every interface.
+func overlap(a, b string) bool {
+	hostA, portA := splitAddress(a)
+	hostB, portB := splitAddress(b)
+	return portA != 0 && portA == portB && (hostA == hostB || hostA == "" || hostB == "")
+}
+
+// splitAddress gives each host one spelling, which is empty for every interface.
+func splitAddress(address string) (host string, port int) {
+	host, digits, _ := net.SplitHostPort(address)
+	port, _ = strconv.Atoi(digits)
+	switch ip := net.ParseIP(host); {
+	case ip.IsUnspecified():
+		return "", port
+	case ip != nil:
+		return ip.String(), port
+	case strings.EqualFold(host, "localhost"):
+		return loopback, port
+	}
+	return strings.ToLower(strings.TrimSuffix(host, ".")), port
+}

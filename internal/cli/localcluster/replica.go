@@ -12,7 +12,6 @@ import (
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
-	"github.com/carousel-log/carousel/internal/storage/disk"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
@@ -22,13 +21,16 @@ func Generate(dir string, addresses Addresses, settings config.Settings) (config
 	public, key, err := ed25519.GenerateKey(nil)
 	contact := config.Contact{Key: sign.PublicKey(public), PeerAddress: addresses.Peer, ClientAddress: addresses.Client}
 	settings.PeerListen, settings.ClientListen, settings.AdminListen = addresses.PeerListen, addresses.ClientListen, addresses.AdminListen
-	if err := errors.Join(err, contact.Validate(), settings.Validate()); err != nil {
+	if err := errors.Join(err, contact.Validate(), settings.Validate(), checkOwnAddresses(contact, settings)); err != nil {
 		return contact, err
 	}
 	if err := files.MakeDir(dir, 0o700); err != nil {
 		return contact, err
 	}
-	for _, name := range []string{config.KeyFile, config.ReplicaFile, config.CertificateKeyFile, config.DataDir} {
+	if holdsData(dir) {
+		return contact, fmt.Errorf("%s already holds %s, which is never overwritten; choose another directory", dir, config.DataDir)
+	}
+	for _, name := range []string{config.KeyFile, config.ReplicaFile, config.CertificateKeyFile} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
 			return contact, fmt.Errorf("%s already holds %s, which is never overwritten; choose another directory", dir, name)
 		}
@@ -58,7 +60,7 @@ func Join(dir string, history cluster.History) (cluster.Member, error) {
 }
 
 func install(dir string, identity digest.Digest, clusterText []byte) error {
-	data, err := disk.OpenDir(filepath.Join(dir, config.DataDir))
+	data, err := OpenData(dir)
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ const (
 	TokensFile         = "tokens.toml"
 	CertificateFile    = "tls.crt"
 	CertificateKeyFile = "tls.key"
+	RestoringMark      = "restoring" // in DataDir, until a restore is complete
 	DataDir            = "data"
 )
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -99,6 +100,9 @@ type Replica struct {
 // LoadReplica reads a replica's directory. The key says which member it is.
 func LoadReplica(dir string) (r *Replica, err error) {
 	r = &Replica{Dir: dir}
+	if _, err := os.Stat(filepath.Join(dir, DataDir, RestoringMark)); err == nil {
+		return nil, fmt.Errorf("a restore into %s has not finished; if it was interrupted, run it again", dir)
+	}
 	r.Settings, err = LoadSettings(r.Path(ReplicaFile))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is not a replica's directory, such as carousel init or keygen makes: %w", dir, err)

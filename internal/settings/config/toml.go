@@ -36,15 +36,10 @@ func inFile(path string, err error) error {
 }
 
 func parseTOML[T any](text []byte, settings *T) error {
-	// The format comes first: a newer file's unknown settings are not typing mistakes.
-	var header struct{ Format int }
-	if toml.Unmarshal(text, &header) == nil && header.Format > Format {
-		return fmt.Errorf("it has format %d, and this release reads up to %d; use a newer carousel", header.Format, Format)
+	if err := scanTOML(text, reflect.TypeFor[T]()); err != nil {
+		return err
 	}
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(settings)
-	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
-		return unknownSetting(&unknown.Errors[0], settingNames(reflect.TypeFor[T](), ""))
-	}
 	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
 		return malformedSetting(malformed)
 	}
@@ -64,12 +59,6 @@ func malformedSetting(err *toml.DecodeError) error {
 	return fmt.Errorf("line %d: %s", line, cause)
 }
 
-func unknownSetting(err *toml.DecodeError, known []string) error {
-	line, _ := err.Position()
-	name := strings.Join(err.Key(), ".")
-	return fmt.Errorf("line %d: unknown setting %q; did you mean %q?", line, name, nearest(name, known)) //nolint:revive,staticcheck // It is a question.
-}
-
 // nearest weighs the last part of a name most, so that it also finds a setting
 // that was put under the wrong heading.
 func nearest(name string, known []string) (best string) {
@@ -85,18 +74,14 @@ func nearest(name string, known []string) (best string) {
 }
 
 func settingNames(table reflect.Type, prefix string) (names []string) {
-	for table.Kind() == reflect.Slice || table.Kind() == reflect.Pointer {
-		table = table.Elem()
-	}
-	if table.Kind() != reflect.Struct {
+	if table = element(table); table.Kind() != reflect.Struct {
 		return nil
 	}
 	for field := range table.Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
-		switch {
+		switch name := settingName(field); {
 		case field.Anonymous:
 			names = append(names, settingNames(field.Type, prefix)...)
-		case name != "" && name != "-":
+		case name != "":
 			names = append(append(names, prefix+name), settingNames(field.Type, prefix+name+".")...)
 		}
 	}

@@ -95,6 +95,9 @@ type sheet struct {
 // nameRegions lists the regions in the order of the columns. The first row's
 // region goes in front if it has no column, as in a printed upper triangle.
 func (s *sheet) nameRegions(rows []textfile.Row) error {
+	if columns := len(s.header.Cells) - 1; columns > maxRegions {
+		return fmt.Errorf("the table has %d regions; the limit is %d", columns, maxRegions)
+	}
 	for column, name := range s.header.Cells[1:] {
 		if name == "" || s.Index(name) >= 0 {
 			return fmt.Errorf("line %d: column %d needs a region name of its own, not %q", s.header.Line, column+2, name)
