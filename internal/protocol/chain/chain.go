@@ -33,6 +33,8 @@ type Config struct {
 	Recovered *store.Recovered
 	Check     ledger.Check
 	Logger    *slog.Logger
+	// KnownEpoch is the latest epoch that the settings name. The log may not have reached it.
+	KnownEpoch uint64
 }
 
 // A Member is an engine.Engine.
@@ -43,6 +45,8 @@ type Member struct {
 	ledger *ledger.Ledger
 	check  ledger.Check
 	log    *slog.Logger
+
+	knownEpoch uint64
 
 	route    *route
 	sequence sequence
@@ -66,7 +70,7 @@ var _ engine.Engine = (*Member)(nil)
 func New(config Config) *Member {
 	m := &Member{
 		host: config.Host, signer: config.Signer, store: config.Store, check: config.Check, log: config.Logger,
-		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(),
+		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(), knownEpoch: config.KnownEpoch,
 	}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)
@@ -93,6 +97,7 @@ var phases = [...]func(*Member){
 	(*Member).vouch,
 	(*Member).certify,
 	(*Member).commit,
+	(*Member).resume,
 	(*Member).askForSeat,
 	(*Member).subscribe,
 	(*Member).seal,
@@ -166,13 +171,19 @@ func (m *Member) receiveNote(p *peer, extension *wire.Extension) {
 	}
 }
 
+// voting reports whether this member does its part in a commit, given its links.
+func (m *Member) voting() bool {
+	predecessor := m.peer(m.route.predecessor())
+	return m.route.onRoute() && m.err == nil && !m.ended() && (predecessor == nil || m.follows(predecessor))
+}
+
 // Status describes the member.
 func (m *Member) Status() engine.Status {
 	r, head := m.route, m.ledger.Head()
 	s := engine.Status{
 		Ring: r.ring, Configuration: uint64(len(r.bypassed)), Sequencer: r.head(), Adopted: true,
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: m.outcome(m.sequence.synced).Block.Length,
-		Voting: r.onRoute() && m.err == nil, Recovering: r.seated && !r.onRoute() || m.standing.amnesia,
+		Voting: m.voting(), Recovering: r.seated && !r.onRoute() || m.standing.amnesia || m.knownEpoch > r.epoch,
 		CatchingUp: m.source.target > m.height()+maxPending || m.laterPeer() != nil, Oldest: m.source.oldest,
 		Source: r.self.ID, Missing: m.missing(), CommitTime: m.origin.commitTime, Ending: m.ending(),
 	}

@@ -43,6 +43,9 @@ func (m *Member) align(p *peer) bool {
 	if f.view.epoch >= m.route.epoch && !f.view.equal(&m.route.view) {
 		return false // one of the two is about to take another route
 	}
+	if m.route.resuming() && m.subscriber(p) {
+		return false // it may hold the longest log
+	}
 	common, known := m.common(p)
 	if known {
 		m.send(p, &alignment{serial: f.serial, common: common, committed: m.height()})
@@ -72,11 +75,12 @@ func (m *Member) common(p *peer) (height uint64, known bool) {
 }
 
 func (m *Member) feedsHead(p *peer) bool {
-	return p.id == m.route.head() && p.feed.view.equal(&m.route.view)
+	return m.route.onRoute() && p.id == m.route.head() && m.subscriber(p)
 }
 
-func (m *Member) feedsSuccessor(p *peer) bool {
-	return m.route.isSuccessor(p.id) && p.feed.view.equal(&m.route.view)
+// feedsPending reports whether a subscriber gets uncommitted batches: the successor, or a head that resumes.
+func (m *Member) feedsPending(p *peer) bool {
+	return (m.route.isSuccessor(p.id) || m.route.bypassesAll() && p.id == m.route.head()) && m.subscriber(p)
 }
 
 // serve sends each certificate and then its batches, and to the successor those above them.
@@ -92,7 +96,7 @@ func (m *Member) serve(p *peer) {
 		m.send(p, &commitment{*f.history.Certificate})
 		f.certified = f.history.Certificate.Header.Height
 	}
-	if f.sent < m.height() || !m.feedsSuccessor(p) {
+	if f.sent < m.height() || !m.feedsPending(p) {
 		return
 	}
 	limit := m.top()

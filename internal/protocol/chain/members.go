@@ -35,8 +35,18 @@ func (m *Member) heed(request *wire.Request) bool {
 			removed = append(removed, id)
 		}
 	}
-	m.bypass(removed)
+	if m.route.spares(removed) {
+		m.bypass(removed)
+	}
 	return !slices.ContainsFunc(m.origin.queue, func(queued *wire.Request) bool { return queued.Digest == request.Digest })
+}
+
+// noticeOldCopy follows a sign that this member lacks a batch that has committed.
+// Nothing commits on a route unless all who are on it hold it.
+func (m *Member) noticeOldCopy() {
+	m.log.Warn("this member's data is an old copy; the chain goes round it until it has caught up")
+	m.standing.amnesia = true
+	m.bypass([]cluster.ID{m.route.self.ID})
 }
 
 // askForSeat sends the head the change that puts this member on the route, once
@@ -44,7 +54,7 @@ func (m *Member) heed(request *wire.Request) bool {
 func (m *Member) askForSeat() {
 	r, s := m.route, &m.standing
 	if r.onRoute() {
-		s.amnesia = false // nobody else is left to ask
+		s.amnesia = false // it has resumed the chain
 		return
 	}
 	wait := retryInterval
@@ -64,7 +74,7 @@ func (m *Member) askForSeat() {
 
 func (m *Member) level() bool {
 	return m.source.aligned && m.source.target <= m.height()+wire.MaxHistoryBlocks &&
-		m.agreeing(m.route.head()) != nil && m.laterPeer() == nil && len(m.missing()) == 0
+		m.agreeing(m.route.head()) != nil && !m.ended() && len(m.missing()) == 0
 }
 
 func (m *Member) receiveChange(change *wire.Change) {

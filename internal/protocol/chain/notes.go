@@ -78,6 +78,8 @@ type subscription struct {
 	pending   []digest.Digest // of the batches above that height
 }
 
+func (s *subscription) top() uint64 { return s.committed + uint64(len(s.pending)) }
+
 func (s *subscription) Encode(w *codec.Writer) {
 	w.U64(s.serial)
 	s.view.Encode(w)

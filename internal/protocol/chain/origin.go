@@ -63,7 +63,7 @@ func pack(header wire.BatchHeader, queued []*wire.Request) *wire.Batch {
 // seal makes a batch of a lone request at once. Under load a batch waits to fill.
 func (m *Member) seal() {
 	o, s := &m.origin, &m.sequence
-	for m.route.isHead() && len(o.queue) > 0 && m.err == nil && !m.ending() {
+	for m.route.isHead() && s.complete && len(o.queue) > 0 && m.err == nil && !m.ending() && !m.ended() {
 		if s.weight >= o.window || len(s.pending) >= maxPending {
 			o.limited = true
 			return

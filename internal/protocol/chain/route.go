@@ -18,7 +18,8 @@ type route struct {
 	place  int // of self in order, or -1
 }
 
-// newRoute returns nil if nobody would be left.
+// newRoute puts nobody on a route that bypasses every voter. The first of them is
+// its head all the same, and takes its place in Member.resume.
 func newRoute(ring *cluster.Ring, key sign.PublicKey, bypassed []cluster.ID) *route {
 	r := &route{view: view{epoch: ring.Epoch}, ring: ring, place: -1}
 	r.self, r.member = ring.Holder(key)
@@ -34,7 +35,7 @@ func newRoute(ring *cluster.Ring, key sign.PublicKey, bypassed []cluster.ID) *ro
 		r.order = append(r.order, seat.ID)
 	}
 	if slices.Sort(r.bypassed); len(r.order) == 0 {
-		return nil
+		r.order = []cluster.ID{ring.Seats[0].ID}
 	}
 	return r
 }
@@ -43,6 +44,16 @@ func (r *route) head() cluster.ID { return r.order[0] }
 func (r *route) onRoute() bool    { return r.place >= 0 }
 func (r *route) isHead() bool     { return r.place == 0 }
 func (r *route) isTail() bool     { return r.place == len(r.order)-1 }
+
+func (r *route) bypassesAll() bool { return len(r.bypassed) == r.ring.Size() }
+
+// resuming reports whether self is a head that has yet to find the longest log.
+func (r *route) resuming() bool { return r.seated && r.self.ID == r.head() && !r.onRoute() }
+
+// spares reports whether a voter would be left if these were bypassed too.
+func (r *route) spares(ids []cluster.ID) bool {
+	return slices.ContainsFunc(r.order, func(id cluster.ID) bool { return !slices.Contains(ids, id) })
+}
 
 // predecessor is the tail for the head, which gets its certificates from there.
 func (r *route) predecessor() cluster.ID { return r.order[(r.place+len(r.order)-1)%len(r.order)] }
@@ -54,7 +65,7 @@ func (r *route) isSuccessor(id cluster.ID) bool {
 // bypass leaves more voters out for the rest of the epoch.
 func (m *Member) bypass(ids []cluster.ID) {
 	next := newRoute(m.route.ring, m.signer.Public(), slices.Concat(m.route.bypassed, ids))
-	if next != nil && !next.equal(&m.route.view) {
+	if !next.equal(&m.route.view) {
 		m.log.Info("the chain leaves members out until the members change", "bypassed", next.bypassed)
 		m.take(next)
 	}
@@ -63,7 +74,7 @@ func (m *Member) bypass(ids []cluster.ID) {
 // take moves to another route, on which nothing is vouched for or forwarded yet.
 func (m *Member) take(next *route) {
 	m.route, m.origin.forwarded, m.sequence.vouched = next, 0, 0
-	m.standing.since = m.now
+	m.standing.since, m.sequence.complete = m.now, next.isTail()
 	m.dropSource()
 	for _, p := range m.peers {
 		m.send(p, &next.view)
@@ -72,8 +83,7 @@ func (m *Member) take(next *route) {
 
 // beginEpoch takes the first route of the ledger's epoch, leaving out those given.
 func (m *Member) beginEpoch(bypassed []cluster.ID) {
-	ring, key := m.ledger.Ring(), m.signer.Public()
-	m.take(newRoute(ring, key, nil))
+	m.take(newRoute(m.ledger.Ring(), m.signer.Public(), nil))
 	if m.route.seated && m.standing.amnesia {
 		m.bypass([]cluster.ID{m.route.self.ID})
 	}
@@ -87,9 +97,12 @@ func (m *Member) beginEpoch(bypassed []cluster.ID) {
 // is still a voter and still out of reach stays out, or it would stall the chain again.
 func (m *Member) changeEpoch() {
 	m.standing = standing{amnesia: m.standing.amnesia && !m.standing.asked}
-	m.beginEpoch(slices.DeleteFunc(slices.Clone(m.route.bypassed), func(id cluster.ID) bool {
+	absent := slices.DeleteFunc(slices.Clone(m.route.bypassed), func(id cluster.ID) bool {
 		return id == m.route.self.ID || m.peer(id) != nil
-	}))
+	})
+	if m.beginEpoch(nil); m.route.spares(absent) {
+		m.bypass(absent)
+	}
 	if !m.route.seated {
 		m.origin = newOrigin()
 	}

@@ -26,6 +26,8 @@ type sequence struct {
 	synced  uint64
 	inSync  uint64 // what the sync under way covers
 	vouched uint64 // on this route
+
+	complete bool // this head has heard from the route's tail, and lacks nothing that committed
 }
 
 // A held batch is stored and not yet committed.

@@ -52,11 +52,14 @@ func (m *Member) subscribe() {
 // predecessor may have gone with it. Off the route, the tail is the first to know.
 func (m *Member) chooseSource() *peer {
 	r := m.route
-	if p := m.source.peer; p != nil && !p.trimmed && (p.view.epoch > r.epoch || !r.onRoute()) {
+	if p := m.source.peer; p != nil && !p.trimmed && (p.view.epoch > r.epoch || !r.onRoute() && (!r.resuming() || m.holdsMore(p))) {
 		return p
 	}
 	if p := m.laterPeer(); p != nil {
 		return p
+	}
+	if r.resuming() {
+		return m.longerPeer()
 	}
 	candidates := r.order
 	if r.onRoute() {
@@ -79,8 +82,15 @@ func (m *Member) receiveAlignment(p *peer, a *alignment) {
 		p.trimmed = true
 		return
 	}
-	// The head's sequence is the route's, for as long as the epoch lasts.
-	if s.aligned = true; !m.route.isHead() || p.view.epoch > m.route.epoch {
+	switch s.aligned = true; {
+	case p.view.epoch > m.route.epoch:
+		m.truncate(a.common)
+	case m.route.onRoute() && a.committed > m.top():
+		m.noticeOldCopy()
+	case m.route.isHead():
+		m.sequence.complete = true // and it is the route's, for as long as the epoch lasts
+	case m.route.resuming() && m.subscriber(p) && a.common >= p.feed.top(): // its own is the longer
+	default:
 		m.truncate(a.common)
 	}
 }
