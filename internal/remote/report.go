@@ -80,6 +80,9 @@ func (r *Report) trouble(failed failures, alone bool) error {
 			return err
 		}
 	}
+	if !alone && r.Ring.Protocol == cluster.ProtocolChain && r.routeIsWhole() {
+		return nil
+	}
 	missing := r.missing()
 	if s := r.Replicas[0]; alone && s.Err != nil {
 		return fmt.Errorf("replica %d is down: %w", s.ID, s.Err)

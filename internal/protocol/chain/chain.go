@@ -33,8 +33,6 @@ type Config struct {
 	Recovered *store.Recovered
 	Check     ledger.Check
 	Logger    *slog.Logger
-	// KnownEpoch is the latest epoch that the settings name. The log may not have reached it.
-	KnownEpoch uint64
 }
 
 // A Member is an engine.Engine.
@@ -45,8 +43,6 @@ type Member struct {
 	ledger *ledger.Ledger
 	check  ledger.Check
 	log    *slog.Logger
-
-	knownEpoch uint64
 
 	route    *route
 	sequence sequence
@@ -70,7 +66,7 @@ var _ engine.Engine = (*Member)(nil)
 func New(config Config) *Member {
 	m := &Member{
 		host: config.Host, signer: config.Signer, store: config.Store, check: config.Check, log: config.Logger,
-		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(), knownEpoch: config.KnownEpoch,
+		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(),
 	}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)
@@ -183,7 +179,7 @@ func (m *Member) Status() engine.Status {
 	s := engine.Status{
 		Ring: r.ring, Configuration: uint64(len(r.bypassed)), Sequencer: r.head(), Adopted: true,
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: m.outcome(m.sequence.synced).Block.Length,
-		Voting: m.voting(), Recovering: r.seated && !r.onRoute() || m.standing.amnesia || m.knownEpoch > r.epoch,
+		Voting: m.voting(), Recovering: r.seated && !r.onRoute() || m.standing.amnesia || m.store.Trusted().Epoch > r.epoch,
 		CatchingUp: m.source.target > m.height()+maxPending || m.laterPeer() != nil, Oldest: m.source.oldest,
 		Source: r.self.ID, Missing: m.missing(), CommitTime: m.origin.commitTime, Ending: m.ending(),
 	}

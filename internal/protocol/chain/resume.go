@@ -34,7 +34,7 @@ func (m *Member) resume() {
 
 // ended reports whether this member knows of a later epoch than the one that its log has reached.
 func (m *Member) ended() bool {
-	return m.knownEpoch > m.route.epoch ||
+	return m.store.Trusted().Epoch > m.route.epoch ||
 		slices.ContainsFunc(m.peers, func(p *peer) bool { return p.view != nil && p.view.epoch > m.route.epoch })
 }
 

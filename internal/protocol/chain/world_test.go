@@ -87,9 +87,7 @@ func (w *world) install() *machine {
 func (m *machine) start() {
 	opened, recovered, err := store.Open(m.disk, store.Options{History: m.history, Verifier: sign.Ed25519, CheckpointBytes: 8 << 10})
 	m.must(err)
-	m.store, m.member = opened, New(Config{
-		Host: m, Signer: wiretest.Signer(m.id), Store: opened, Recovered: recovered, Logger: m.log, KnownEpoch: m.history.Latest().Epoch,
-	})
+	m.store, m.member = opened, New(Config{Host: m, Signer: wiretest.Signer(m.id), Store: opened, Recovered: recovered, Logger: m.log})
 	m.step()
 }
 
