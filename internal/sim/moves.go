@@ -148,7 +148,7 @@ func (s *show) endConfiguration() {
 // announce picks its reports afresh each time, so one configuration has many bases.
 func (s *show) announce() {
 	turn := s.recent(s.newest)
-	configuration, succession := s.configuration(turn), agreement.NewSuccession(s.ring(), s.blocks[0].ID)
+	configuration, succession := s.configuration(turn), agreement.NewRule(s.ring(), s.blocks[0].ID)
 	var reports []*wire.Reports
 	for _, m := range s.faulty {
 		reports = append(reports, s.lie(m, configuration))

@@ -10,18 +10,18 @@ type Mutation struct {
 }
 
 const (
-	base     = "internal/protocol/ring/agreement/base.go"
-	state    = "internal/protocol/ring/agreement/state.go"
-	tally    = "internal/protocol/ring/agreement/tally.go"
-	ring     = "internal/log/cluster/ring.go"
-	outcome  = "internal/log/ledger/outcome.go"
-	epoch    = "internal/protocol/ring/epoch.go"
-	history  = "internal/protocol/ring/history.go"
-	origin   = "internal/protocol/ring/origin.go"
-	replica  = "internal/protocol/ring/replica.go"
-	rounds   = "internal/protocol/ring/rounds.go"
-	takeover = "internal/protocol/ring/succession.go"
-	vote     = "internal/protocol/ring/vote.go"
+	base       = "internal/protocol/ring/agreement/fifth.go"
+	state      = "internal/protocol/ring/agreement/state.go"
+	tally      = "internal/protocol/ring/agreement/tally.go"
+	ring       = "internal/log/cluster/ring.go"
+	outcome    = "internal/log/ledger/outcome.go"
+	accepted   = "internal/protocol/ring/blocks/accepted.go"
+	history    = "internal/protocol/ring/fetch/history.go"
+	origin     = "internal/protocol/ring/origin/origin.go"
+	engine     = "internal/protocol/ring/engine.go"
+	rounds     = "internal/protocol/ring/blocks/rounds.go"
+	succession = "internal/protocol/ring/succession/succession.go"
+	vote       = "internal/protocol/ring/voting/voter.go"
 )
 
 // All returns every mutation.
@@ -42,14 +42,14 @@ func All() []Mutation {
 			{state, "return s.Active() && configuration == s.Current", "return configuration == s.Current"},
 		}},
 		{"unsynced", "a crash forgets the configuration numbers", []Edit{
-			{replica, "r.store.BeginSync(r.state.Promise)",
-				"r.store.BeginSync(func(p wire.Promise) wire.Promise { p.Current, p.Adopted = 0, 0; return p }(r.state.Promise))"},
+			{engine, "e.Outbox.Sync(e.Blocks.State.Promise)",
+				"e.Outbox.Sync(func(p wire.Promise) wire.Promise { p.Current, p.Adopted = 0, 0; return p }(e.Blocks.State.Promise))"},
 		}},
 		{"late-base", "an old configuration's announcement is adopted", []Edit{
-			{takeover, "!r.state.MayAdopt(configuration) ||", "!r.state.MayAdopt(configuration) && configuration >= r.state.Adopted ||"},
-			{takeover, "|| r.state.Active() {\n\t\treturn\n\t}\n\tif !r.term.reporting", "|| r.state.Active() && r.term.base == nil {\n\t\treturn\n\t}\n\tif !r.term.reporting"},
-			{takeover, "if r.state.Adopt(base.Configuration, chain) {",
-				"if r.state.Adopt(base.Configuration, chain) || base.Configuration < r.state.Adopted {\nr.state.Adopted, r.state.Chain = base.Configuration, chain"},
+			{succession, "!s.Blocks.State.MayAdopt(configuration) ||", "!s.Blocks.State.MayAdopt(configuration) && configuration >= s.Blocks.State.Adopted ||"},
+			{succession, "|| s.Blocks.State.Active() {\n\t\treturn\n\t}\n\tif !s.reporting", "|| s.Blocks.State.Active() && s.Blocks.Base() == nil {\n\t\treturn\n\t}\n\tif !s.reporting"},
+			{accepted, "if !t.State.Adopt(t.base.Configuration, chain) {",
+				"if t.base.Configuration < t.State.Adopted {\nt.State.Adopted, t.State.Chain = t.base.Configuration, chain\n} else if !t.State.Adopt(t.base.Configuration, chain) {"},
 		}},
 		{"low-h", "H is the first report's claim, and not the greatest", []Edit{
 			{base, "if reports[i].Chain.Committed.Height > reports[best].Chain.Committed.Height {", "if false {"},
@@ -61,16 +61,17 @@ func All() []Mutation {
 			{ring, "Quorum() int { return r.Size() - r.Faulty() }", "Quorum() int { return r.Size() - r.Faulty() - min(1, r.Faulty()) }"},
 		}},
 		{"vote-before-sync", "a vote leaves before its sync", []Edit{
-			{vote, "r.afterSync(func() { r.cast(held) })", "r.afterSync(func() {})\nr.cast(held)"},
+			{vote, "v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, sign) })", "v.Outbox.Flush()\nv.cast(round, v.Outbox.Leak())"},
+			{"internal/protocol/outbox/outbox.go", "// Flush asks", "func (o *Outbox) Leak() Sign { return o.sign }\n// Flush asks"},
 		}},
 		{"batch-before-sync", "a batch leaves its origin before its sync", []Edit{
-			{origin, "held.Unsynced, r.state.Lane = true, held.Tip()", "r.state.Lane = held.Tip()"},
+			{origin, "held.Unsynced, o.Blocks.State.Lane = true, held.Tip()", "o.Blocks.State.Lane = held.Tip()"},
 		}},
 		{"unchecked-votes", "votes from the ring are counted without their signatures being checked", []Edit{
 			{tally, "if t.statement.Verify(t.ring, unchecked...) == nil {", "if len(unchecked) >= 0 {"},
 		}},
 		{"unchecked-certificate", "the signatures of a fetched certificate are not checked", []Edit{
-			{history, "if err := certificate.Verify(r.ring); err != nil {", "if err := error(nil); err != nil {"},
+			{history, "if err := certificate.Verify(f.Ring); err != nil {", "if err := error(nil); err != nil {"},
 		}},
 		{"duplicates", "retries are not skipped", []Edit{
 			{outcome, "own.find(o, request.Digest); found {", "own.find(o, request.Digest); found && false {"},
@@ -79,13 +80,13 @@ func All() []Mutation {
 			{outcome, "l.tableOf(request.Keyed)", "l.tableOf(false)"},
 		}},
 		{"across-epochs", "votes of the last epoch's members still count in the next", []Edit{
-			{rounds, "agreement.NewTally(r.ring, ballot)", "agreement.NewTally(r.formerVoters(), ballot)"},
-			{epoch, "// changed notes", `func (r *Engine) formerVoters() *cluster.Ring {
-				members := r.store.Memberships()[max(r.ring.Epoch, 1)-1]
-				members.Epoch = r.ring.Epoch
-				return r.ring.Next(members)
+			{rounds, "t.Rule.NewTally(ballot)", "t.formerRule().NewTally(ballot)"},
+			{rounds, "// Rounds returns", `func (t *Tree) formerRule() agreement.Rule {
+				members := t.Store.Memberships()[max(t.Ring.Epoch, 1)-1]
+				members.Epoch = t.Ring.Epoch
+				return agreement.NewRule(t.Ring.Next(members), wire.BlockID{})
 			}
-			// changed notes`},
+			// Rounds returns`},
 		}},
 		{"lone-snapshot", "one member's word is enough for a snapshot", []Edit{
 			{"internal/protocol/snapshot/search.go", "len(offers) > s.ring.Faulty()", "len(offers) > 0"},

@@ -38,9 +38,9 @@ type predecessor struct {
 	claimedAt time.Duration
 	delivered int // news since the trial began
 
-	triedAt      time.Duration
-	strikes      int
-	benchedUntil time.Duration
+	triedAt   time.Duration
+	strikes   int
+	skipUntil time.Duration
 }
 
 // Upstream picks which of the F+1 predecessors a replica gets the ring's traffic
@@ -154,8 +154,8 @@ func (u *Upstream) preferNearest(view View) {
 		if p == u.source {
 			return
 		}
-		keepsUp := p.latest != nil && p.heardAt > max(p.benchedUntil, u.chosenAt) && p.latest.Committed+2 >= view.Committed
-		if p.connected && view.Now >= p.benchedUntil && (u.source == nil || keepsUp) {
+		keepsUp := p.latest != nil && p.heardAt > max(p.skipUntil, u.chosenAt) && p.latest.Committed+2 >= view.Committed
+		if p.connected && view.Now >= p.skipUntil && (u.source == nil || keepsUp) {
 			if u.source != nil {
 				u.log.Debug("returned to a nearer predecessor", "peer", p.id)
 			}
@@ -177,7 +177,7 @@ func (u *Upstream) startTrial(view View) {
 		switch {
 		case overdue && p == u.source:
 			p.refresh, p.claim = true, nil
-		case overdue && view.Now >= p.benchedUntil && (u.trial == nil || p.triedAt < u.trial.triedAt):
+		case overdue && view.Now >= p.skipUntil && (u.trial == nil || p.triedAt < u.trial.triedAt):
 			u.trial = p
 		}
 		// A live source that lacks the same things is about to mend that itself.
@@ -202,19 +202,19 @@ func (u *Upstream) judgeTrial(view View) {
 		u.source = trial
 	case covered && trial.delivered > 0 || trial.delivered > u.source.delivered:
 		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
-		u.source.bench(view)
+		u.source.skip(view)
 		u.source, u.chosenAt = trial, view.Now
 	case !covered:
 		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
-		trial.bench(view)
+		trial.skip(view)
 	}
 }
 
-func (p *predecessor) bench(view View) {
-	if view.Now-p.benchedUntil > view.Patience<<maxStrikes {
+func (p *predecessor) skip(view View) {
+	if view.Now-p.skipUntil > view.Patience<<maxStrikes {
 		p.strikes = 0
 	}
-	p.benchedUntil = view.Now + 4*view.Patience<<p.strikes
+	p.skipUntil = view.Now + 4*view.Patience<<p.strikes
 	p.strikes = min(p.strikes+1, maxStrikes)
 }
 

@@ -28,7 +28,7 @@ func announce(reports wire.Reports) *wire.Announcement {
 
 func gather(t *testing.T, certificate *wire.Certificate, chains ...wire.Chain) wire.Reports {
 	t.Helper()
-	s := NewSuccession(ring, start)
+	s := NewRule(ring, start)
 	for member, held := range chains {
 		if s.Quorum(1) != nil {
 			t.Fatalf("%d reports are a quorum", member)
@@ -51,7 +51,7 @@ func TestTheBaseIsTheHighestBlockWithEnoughSupport(t *testing.T) {
 		a1:    {two, two, one, rival, rival},
 		a2:    {rival, two, chain(start, a1, a2, a3), two, none},
 	} {
-		if base, err := NewSuccession(ring, start).Check(announce(gather(t, nil, chains...))); err != nil || base.Tip != want || base.Floor != start {
+		if base, err := NewRule(ring, start).Check(announce(gather(t, nil, chains...))); err != nil || base.Tip != want || base.Floor != start {
 			t.Errorf("wanted %v, and got %+v and %v", want, base, err)
 		}
 	}
@@ -62,7 +62,7 @@ func TestOneCommitOutweighsAnyNumberOfRivals(t *testing.T) {
 	header := wire.Header{Height: 1}
 	reports := gather(t, wiretest.Certificate(ring, header),
 		chain(start, b1), chain(start, b1), chain(start, header.ID()), chain(start, header.ID()), chain(header.ID()))
-	if base, err := NewSuccession(ring, start).Check(announce(reports)); err != nil || base.Tip != header.ID() || base.Floor != header.ID() {
+	if base, err := NewRule(ring, start).Check(announce(reports)); err != nil || base.Tip != header.ID() || base.Floor != header.ID() {
 		t.Errorf("got %+v and %v", base, err)
 	}
 }
@@ -81,14 +81,14 @@ func TestAFalseReportIsRefused(t *testing.T) {
 		"another's name":                     stolen,
 		"no report":                          {Configuration: 1},
 	} {
-		if NewSuccession(ring, start).Gather(message) == nil {
+		if NewRule(ring, start).Gather(message) == nil {
 			t.Errorf("took a report with %s", name)
 		}
 	}
 }
 
 func TestAMemberCountsOnceHoweverOftenItReports(t *testing.T) {
-	s := NewSuccession(ring, start)
+	s := NewRule(ring, start)
 	for _, member := range []cluster.ID{0, 1, 2, 3, 3, 0} {
 		if err := s.Gather(report(member, chain(start), nil)); err != nil || s.Quorum(1) != nil {
 			t.Fatalf("four members are a quorum, or %v", err)
@@ -109,11 +109,11 @@ func TestAFalseAnnouncementIsRefused(t *testing.T) {
 	} {
 		reports := gather(t, wiretest.Certificate(ring, header), none, none, none, none, chain(header.ID()))
 		spoil(&reports)
-		if _, err := NewSuccession(ring, start).Check(announce(reports)); err == nil {
+		if _, err := NewRule(ring, start).Check(announce(reports)); err == nil {
 			t.Errorf("took an announcement with %s", name)
 		}
 	}
-	if _, err := NewSuccession(ring, start).Check(&wire.Announcement{Reports: gather(t, nil, none, none, none, none, none)}); err == nil {
+	if _, err := NewRule(ring, start).Check(&wire.Announcement{Reports: gather(t, nil, none, none, none, none, none)}); err == nil {
 		t.Error("took an announcement that the sequencer did not sign")
 	}
 }

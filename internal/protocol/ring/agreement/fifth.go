@@ -9,16 +9,9 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// A Base is where a configuration starts.
-type Base struct {
-	Configuration uint64
-	Floor         wire.BlockID      // H: the greatest block that a report claims as committed
-	Certificate   *wire.Certificate // the floor's; nil if the epoch starts there
-	Tip           wire.BlockID      // the floor, or a block above it
-}
-
-// A Succession judges reports and announcements in one epoch.
-type Succession struct {
+// fifth is the Rule among 5F+1 members: one round of votes commits, and the base
+// is the highest block that S of Q reports list.
+type fifth struct {
 	ring  *cluster.Ring
 	start wire.BlockID // the block that the epoch starts from, if known
 
@@ -28,13 +21,10 @@ type Succession struct {
 	certified     map[wire.BlockID]*wire.Certificate
 }
 
-// NewSuccession judges for the epoch that starts from that block.
-func NewSuccession(ring *cluster.Ring, start wire.BlockID) *Succession {
-	return &Succession{ring: ring, start: start}
-}
+func (s *fifth) NewTally(ballot wire.Ballot) *Tally { return NewTally(s.ring, ballot) }
 
 // checkClaim checks that a block was committed before the configuration began.
-func (s *Succession) checkClaim(claim wire.BlockID, certificate *wire.Certificate, configuration uint64) error {
+func (s *fifth) checkClaim(claim wire.BlockID, certificate *wire.Certificate, configuration uint64) error {
 	switch {
 	case certificate == nil && claim == s.start:
 		return nil
@@ -46,7 +36,7 @@ func (s *Succession) checkClaim(claim wire.BlockID, certificate *wire.Certificat
 
 // Gather keeps one member's report, in place of any earlier one of that member.
 // Reports for another configuration than the last are forgotten.
-func (s *Succession) Gather(message *wire.Reports) error {
+func (s *fifth) Gather(message *wire.Reports) error {
 	if len(message.Reports) != 1 {
 		return errors.New("a member sends one report")
 	}
@@ -72,7 +62,7 @@ func (s *Succession) Gather(message *wire.Reports) error {
 }
 
 // Quorum returns Q reports for that configuration, or nil while there are fewer.
-func (s *Succession) Quorum(configuration uint64) *wire.Reports {
+func (s *fifth) Quorum(configuration uint64) *wire.Reports {
 	if configuration != s.configuration || len(s.gathered) < s.ring.Quorum() {
 		return nil
 	}
@@ -85,7 +75,7 @@ func (s *Succession) Quorum(configuration uint64) *wire.Reports {
 }
 
 // Check verifies an announcement, and works out its base.
-func (s *Succession) Check(announcement *wire.Announcement) (*Base, error) {
+func (s *fifth) Check(announcement *wire.Announcement) (*Base, error) {
 	reports, configuration := announcement.Reports.Reports, announcement.Configuration
 	if len(reports) != s.ring.Quorum() {
 		return nil, fmt.Errorf("an announcement has %d reports, not %d", s.ring.Quorum(), len(reports))

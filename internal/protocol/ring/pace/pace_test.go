@@ -1,4 +1,4 @@
-package ring
+package pace
 
 import (
 	"testing"
@@ -10,11 +10,11 @@ import (
 func TestOnSlowLinksTheTimeoutOutlastsWhatOriginsAimFor(t *testing.T) {
 	for _, size := range []int{6, 31, 106} {
 		for _, rate := range []int{500_000, 12_500_000} {
-			p := newPace(time.Hour, size)
-			p.update(size, rate)
+			p := New(time.Hour, size)
+			p.Update(size, rate)
 			for range 20 {
-				p.committedAfter(p.latencyTarget() / 2)
-				require.Greater(t, p.timeout(), p.latencyTarget(), "%d replicas at %d bytes a second", size, rate)
+				p.CommittedAfter(p.LatencyTarget() / 2)
+				require.Greater(t, p.Timeout(), p.LatencyTarget(), "%d replicas at %d bytes a second", size, rate)
 			}
 		}
 	}
@@ -22,16 +22,16 @@ func TestOnSlowLinksTheTimeoutOutlastsWhatOriginsAimFor(t *testing.T) {
 
 func TestOnSlowLinksTheTimeoutFollowsTheSlowestLane(t *testing.T) {
 	const near, far = 10 * time.Second, 25 * time.Second
-	p := newPace(time.Hour, 106)
-	p.update(106, 12_500_000)
+	p := New(time.Hour, 106)
+	p.Update(106, 12_500_000)
 	for block := range 100 {
 		if block%8 != 0 {
-			p.committedAfter(near)
+			p.CommittedAfter(near)
 			continue
 		}
 		if block > 16 {
-			require.Greater(t, p.timeout(), far*9/8)
+			require.Greater(t, p.Timeout(), far*9/8)
 		}
-		p.committedAfter(far)
+		p.CommittedAfter(far)
 	}
 }

@@ -1,0 +1,30 @@
+package agreement
+
+import (
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// A Base is where a configuration starts.
+type Base struct {
+	Configuration uint64
+	Floor         wire.BlockID      // H: the greatest block that a report claims as committed
+	Certificate   *wire.Certificate // the floor's; nil if the epoch starts there
+	Tip           wire.BlockID      // the floor, or a block above it
+}
+
+// A Rule is how the members of one epoch agree: which votes decide a block, and
+// where a new configuration starts.
+type Rule interface {
+	// NewTally returns an empty tally of the votes for a ballot.
+	NewTally(ballot wire.Ballot) *Tally
+	// Gather keeps one member's report, at the sequencer that it is for.
+	Gather(report *wire.Reports) error
+	// Quorum returns the reports that start a configuration, or nil while there are too few.
+	Quorum(configuration uint64) *wire.Reports
+	// Check verifies an announcement, and works out its base.
+	Check(announcement *wire.Announcement) (*Base, error)
+}
+
+// NewRule returns the rule of the epoch that starts from that block.
+func NewRule(ring *cluster.Ring, start wire.BlockID) Rule { return &fifth{ring: ring, start: start} }

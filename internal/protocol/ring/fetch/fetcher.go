@@ -1,0 +1,126 @@
+// Package fetch gets what the ring has not brought, from whoever has it, and
+// answers the others when they do the same.
+package fetch
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/protocol/ring/batches"
+	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
+	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
+	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
+	"github.com/carousel-log/carousel/internal/protocol/ring/recovery"
+	"github.com/carousel-log/carousel/internal/storage/store"
+)
+
+// welcomeTime is how long after the replica last asked a peer for any a batch may still arrive.
+const welcomeTime = 30 * time.Second
+
+// A Fetcher asks for blocks and batches that the replica lacks.
+type Fetcher struct {
+	*engine.Env
+	Store   *store.Store
+	Blocks  *blocks.Tree
+	Batches *batches.Pool
+	Peers   *peers.Table
+	Pace    *pace.Pace
+	Guard   *recovery.Guard
+
+	sources peers.Notes[source]
+	requests
+}
+
+// A source is what the fetcher knows of a peer.
+type source struct {
+	claimed   uint64        // the committed height that it claims
+	lead      uint64        // a claim that the replica has not reached,
+	leadSince time.Duration // and since when
+	oldest    uint64        // the lowest height that it keeps
+	inFlight  int           // batches asked of it
+	skipUntil time.Duration // it has failed to answer
+}
+
+// requests are those of one epoch.
+type requests struct {
+	asked      map[name]request // at most piecesInFlight
+	reviewAt   time.Duration
+	progressAt time.Duration // when a batch last came, or a block committed
+	flowedAt   time.Duration // when the ring last brought one
+	repairAt   time.Duration
+
+	historyFrom *peers.Peer   // who has been asked for blocks
+	historyAt   time.Duration // when that request fails, or the next may go
+	target      wire.BlockID  // the last base that was asked for
+	vouched     uint64        // a height that F+1 peers claim
+	level       bool          // the last peer that was asked was not far ahead
+}
+
+func (f *Fetcher) source(p *peers.Peer) *source { return f.sources.Of(p.ID) }
+
+// BeginEpoch forgets every request.
+func (f *Fetcher) BeginEpoch() { f.requests = requests{asked: map[name]request{}} }
+
+// Disconnected forgets a peer's claims.
+func (f *Fetcher) Disconnected(p *peers.Peer) {
+	s := f.source(p)
+	s.claimed, s.lead, s.oldest, f.reviewAt = 0, 0, 0, 0
+}
+
+// Committed notes progress.
+func (f *Fetcher) Committed() { f.progressAt, f.reviewAt = f.Now, 0 }
+
+// ReviewNow says that other batches are wanted than before.
+func (f *Fetcher) ReviewNow() { f.reviewAt = 0 }
+
+// Decide hands certified blocks to the tree, and will fetch their batches.
+func (f *Fetcher) Decide(next blocks.Certified) {
+	if f.Blocks.Decide(next) {
+		f.reviewAt = min(f.reviewAt, next.FetchAt)
+	}
+}
+
+// Welcome notes that a peer has been asked for batches.
+func (f *Fetcher) Welcome(p *peers.Peer) { p.WelcomeUntil = f.Now + welcomeTime + f.Pace.Timeout() }
+
+// CatchingUp reports whether the replica knows that it is well behind. Only
+// certificates, or F+1 peers, can make it think so.
+func (f *Fetcher) CatchingUp() bool {
+	return max(f.Blocks.DecidedTip().Height, f.vouched) > f.Blocks.Head().Height+2*wire.Window
+}
+
+// CaughtUp reports whether the replica has asked, and found that it is not behind.
+func (f *Fetcher) CaughtUp() bool { return f.level && !f.CatchingUp() }
+
+// NeedsSnapshot returns the lowest height that peers keep, if that is out of reach, or 0.
+func (f *Fetcher) NeedsSnapshot() uint64 {
+	oldest := f.Peers.Vouched(f.knowsLog, func(p *peers.Peer) uint64 { return f.source(p).oldest })
+	if oldest <= f.Blocks.Head().Height+1 {
+		return 0
+	}
+	return oldest
+}
+
+// Claimed notes how far a peer says that it has committed.
+func (f *Fetcher) Claimed(p *peers.Peer, committed uint64) {
+	s, decided := f.source(p), f.Blocks.DecidedTip().Height
+	if s.claimed = committed; s.lead <= decided && committed > decided {
+		s.lead, s.leadSince = committed, f.Now
+		if f.historyFrom == nil { // or that time is another peer's deadline
+			f.historyAt = min(f.historyAt, f.leadDue(p))
+		}
+	}
+	if committed > decided+wire.Window || f.vouched > decided {
+		f.vouched = f.Peers.Vouched(f.Peers.IsVoter, func(p *peers.Peer) uint64 { return f.source(p).claimed })
+	}
+}
+
+// knowsLog reports whether a peer is worth asking for the committed log. Any number
+// of the others may lie, so they count only once the epoch's voters have left.
+func (f *Fetcher) knowsLog(p *peers.Peer) bool {
+	return f.Peers.IsVoter(p) || f.Peers.VotersUp() <= 2*f.Ring.Faulty() && p.Vector != nil && p.Vector.Epoch > f.Ring.Epoch
+}
+
+// skip leaves out for a while a peer that has failed to answer.
+func (f *Fetcher) skip(p *peers.Peer) { f.source(p).skipUntil = f.Now + 4*f.Pace.Patience() }

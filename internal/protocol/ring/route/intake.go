@@ -1,0 +1,86 @@
+package route
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
+	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
+	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
+)
+
+// unaskedPause is how long a peer that pushes batches unasked is not read.
+const unaskedPause = 10 * time.Second
+
+// Wants reports whether a batch could be of use, without hashing it.
+func (r *Router) Wants(p *peers.Peer, batch *wire.Batch) bool {
+	subscribed := r.upstream.Asked(p.ID) != broadcast.Off
+	if subscribed {
+		r.Fetcher.Welcome(p)
+	} else if r.Now >= p.WelcomeUntil {
+		r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
+		r.Pause(p.ID, unaskedPause)
+		return false
+	}
+	if r.Fetcher.Damaged(batch) {
+		return true
+	}
+	lane := r.Batches.Open(batch)
+	if lane == nil {
+		return false
+	}
+	asked, wanted := r.Fetcher.Asked(batch)
+	variants := lane.Variants(batch.Timestamp)
+	for _, held := range variants {
+		// A lying origin can make one signature fit two batches, so a wanted one is hashed anyway.
+		if held.Signature == batch.Signature && (!wanted || asked.IsZero()) {
+			return false
+		}
+	}
+	if wanted || r.Evidence.Convicted(batch.Origin) {
+		return wanted
+	}
+	if lane.Extends(batch) || len(variants) > 0 {
+		return true
+	}
+	if subscribed {
+		r.Refresh() // a gap, or a full lane: the predecessor must go back
+	}
+	return false
+}
+
+// ReceiveBatch keeps a batch that extends its lane or was fetched, and passes it on.
+func (r *Router) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
+	if !r.Wants(p, batch) || r.Fetcher.RepairBatch(batch) {
+		return nil
+	}
+	lane := r.Batches.Open(batch)
+	if lane == nil {
+		return nil
+	}
+	if err := batch.Verify(r.Ring); err != nil || r.Batches.Held(batch.Digest()) != nil {
+		return err
+	}
+	if variants := lane.Variants(batch.Timestamp); len(variants) > 0 {
+		r.Evidence.Convict(batch.Origin,
+			evidence.Signed{Statement: variants[0].Statement(variants[0].Digest), Signature: variants[0].Signature},
+			evidence.Signed{Statement: batch.Statement(batch.Digest()), Signature: batch.Signature})
+	}
+	asked, wanted := r.Fetcher.Asked(batch)
+	wanted = wanted && (asked == batch.Digest() || asked.IsZero() && lane.Vacant(batch.Timestamp))
+	if !wanted && !lane.Extends(batch) {
+		return nil
+	}
+	if held := r.Batches.Keep(batch); held != nil {
+		r.Delivered(p)
+		r.SendBatch(held, batch)
+	}
+	if !wanted {
+		r.Fetcher.Flowed()
+		return nil
+	}
+	if r.Fetcher.Fetched(batch); r.Blocks.Base() != nil {
+		r.Pacemaker.Restart() // fetching a base does not count against its sequencer
+	}
+	return nil
+}

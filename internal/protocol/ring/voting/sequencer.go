@@ -1,0 +1,110 @@
+package voting
+
+import (
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/outbox"
+	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
+)
+
+// blocksInFlight is how many blocks the sequencer starts in the time that one
+// takes. Each costs every replica Q signature checks, so their rate follows the
+// ring's own speed, and they grow with the load.
+const blocksInFlight = 2
+
+// A Sequencer is a voter that, in its turn, also orders the batches.
+type Sequencer struct {
+	*Voter
+
+	proposed   uint64 // the highest height that it has signed in this configuration
+	proposedAt time.Duration
+}
+
+// BeginConfiguration forgets what was proposed.
+func (s *Sequencer) BeginConfiguration() { s.proposed, s.proposedAt = 0, 0 }
+
+// Propose orders the batches that have come, at once if no block is under way.
+func (s *Sequencer) Propose() {
+	t := s.Blocks
+	if !t.IsSequencer() || !t.State.Active() || !s.Guard.MaySign() || s.Guard.Abstains() {
+		return
+	}
+	for _, outcome := range t.Accepted() {
+		if outcome.ID.Height > s.proposed {
+			s.Log.Debug("signed an accepted block again", "block", outcome.ID)
+			s.propose(outcome)
+		}
+	}
+	tip, underWay := t.Tip(), len(t.Accepted())
+	if tip.Next != nil || underWay >= wire.Window || len(t.Decided()) > 0 || !s.unordered(tip) ||
+		underWay > 0 && !s.Due(s.proposedAt+s.Pace.BlockTime()<<(underWay-1)/blocksInFlight) {
+		return
+	}
+	if outcome := t.Ledger.Extend(tip, s.pick(tip)); t.Accept(outcome) {
+		s.propose(outcome)
+	}
+}
+
+// propose signs an accepted block. The sequencer's own vote shares its sync.
+func (s *Sequencer) propose(outcome *ledger.Outcome) {
+	t := s.Blocks
+	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block}
+	ballot := proposal.Ballot()
+	votes := t.State.Vote(ballot)
+	s.proposed, s.proposedAt = outcome.ID.Height, s.Now
+	s.Outbox.AfterSync(func(sign outbox.Sign) {
+		if !t.State.Open(ballot.Configuration) || ballot.Block.Height <= t.Head().Height || t.Round(ballot.Block.Height) != nil {
+			return
+		}
+		proposal.Signature = sign(s.Ring, ballot.Statement(wire.ActPropose))
+		round := t.OpenRound(proposal)
+		if s.Route.SendProposal(round); votes {
+			round.Voting = true
+			s.cast(round, sign)
+		}
+	})
+}
+
+// orderable returns the batch after a lane's tip, or nil. The lane of a member
+// that was caught lying goes no further: each fork would hold up all the others.
+func (s *Sequencer) orderable(position int, tip wire.Tip) *broadcast.Held {
+	if next := s.Blocks.Batches.At(position).After(tip); next != nil && !s.Evidence.Convicted(tip.Origin) {
+		return next
+	}
+	return nil
+}
+
+// unordered reports whether any lane goes on beyond a block.
+func (s *Sequencer) unordered(parent *ledger.Outcome) bool {
+	for position, tip := range parent.Lanes {
+		if s.orderable(position, tip) != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// pick takes batches from the lanes in turn, starting at another lane each time,
+// so that a full block starves none.
+func (s *Sequencer) pick(parent *ledger.Outcome) []*ledger.Summary {
+	size, room := s.Ring.Size(), wire.MaxBlockWeight
+	tips, picked := slices.Clone(parent.Lanes), make([][]*ledger.Summary, size)
+	open := make([]int, size)
+	for i := range open {
+		open[i] = (i + int(parent.ID.Height%uint64(size))) % size
+	}
+	for len(open) > 0 {
+		open = slices.DeleteFunc(open, func(position int) bool {
+			next := s.orderable(position, tips[position])
+			if next == nil || next.Weight > room || len(picked[position]) == wire.MaxLaneBatches {
+				return true
+			}
+			picked[position], tips[position], room = append(picked[position], next.Summary), next.Tip(), room-next.Weight
+			return false
+		})
+	}
+	return slices.Concat(picked...)
+}
