@@ -5,6 +5,7 @@ package merkle
 import (
 	"math/bits"
 	"slices"
+	"sync"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
@@ -50,13 +51,18 @@ type Frontier struct {
 // Clone returns a frontier that grows apart from f.
 func (f *Frontier) Clone() Frontier { return Frontier{f.Length, slices.Clone(f.Peaks)} }
 
+// rooms are empty slices, whose capacity holds a level of nodes while Append runs.
+var rooms = sync.Pool{New: func() any { return new([]digest.Digest) }}
+
 // Append adds leaves. It appends to upper each node that they complete on a
 // stored level above the leaves, in the order of completion, lower levels first.
 func (f *Frontier) Append(leaves, upper []digest.Digest) []digest.Digest {
 	first, length := f.Length, f.Length+uint64(len(leaves))
 	before, kept := StoredNodes(first), len(upper)
 	upper = append(upper, make([]digest.Digest, StoredNodes(length)-before)...)
-	peaks, room := make([]digest.Digest, 0, 8), make([]digest.Digest, (len(leaves)+1)/2)
+	peaks, room := make([]digest.Digest, 0, 8), rooms.Get().(*[]digest.Digest)
+	defer rooms.Put(room)
+	*room = slices.Grow(*room, (len(leaves)+1)/2)
 	// The tree grows a level at a time. The new nodes on each begin at index first>>level.
 	for level, nodes := 0, leaves; len(nodes) > 0; level++ {
 		if level > 0 && level%StoredStride == 0 {
@@ -67,7 +73,7 @@ func (f *Frontier) Append(leaves, upper []digest.Digest) []digest.Digest {
 		if length>>level&1 == 1 {
 			peaks = append(peaks, nodes[len(nodes)-1])
 		}
-		nodes = f.parents(room, nodes, first>>level)
+		nodes = f.parents((*room)[:cap(*room)], nodes, first>>level)
 	}
 	slices.Reverse(peaks)
 	f.Length, f.Peaks = length, append(f.Peaks, peaks...)

@@ -3,6 +3,7 @@ package wire
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"sync"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
@@ -96,23 +97,27 @@ func (q *Request) name() digest.Digest {
 
 // Salts returns a function from an entry's place in q to its salt.
 func (q *Request) Salts() func(place int) merkle.Salt {
-	all := salts(q.name(), q.Entries.count)
+	all := appendSalts(nil, q.name(), q.Entries.count)
 	return func(place int) merkle.Salt { return merkle.Salt(all[place*saltBytes:]) }
 }
 
 const saltBytes = len(merkle.Salt{})
 
-// salts returns the salts of count entries, end to end. Each is the entry's
+// appendSalts appends the salts of count entries, end to end. Each is the entry's
 // place, encrypted with AES under the seed, so counter mode makes all in one pass.
-func salts(seed digest.Digest, count int) []byte {
+func appendSalts(salts []byte, seed digest.Digest, count int) []byte {
 	block, err := aes.NewCipher(seed[:16])
 	if err != nil {
 		panic(err) // only a key of the wrong length fails
 	}
-	all := make([]byte, count*saltBytes)
-	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(all, all)
-	return all
+	salts = append(salts, make([]byte, count*saltBytes)...)
+	added := salts[len(salts)-count*saltBytes:]
+	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(added, added)
+	return salts
 }
+
+// saltBuffers spare the collector, since sealing needs the salts only until it has the leaves.
+var saltBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Seal hashes each entry once, and builds the request's digest from those hashes.
 // It must run again after any field changes.
@@ -121,9 +126,14 @@ func (q *Request) Seal() { seal([]*Request{q}) }
 // seal hashes the entries of many requests together, so that small ones share the vector lanes.
 func seal(requests []*Request) {
 	hasher, names := merkle.NewLeafHasher(), make([]digest.Digest, len(requests))
+	buffer := saltBuffers.Get().(*[]byte)
+	defer saltBuffers.Put(buffer)
+	*buffer = (*buffer)[:0]
 	for i, q := range requests {
 		names[i], q.Leaves = q.name(), make([]digest.Digest, q.Entries.count)
-		all := salts(names[i], q.Entries.count)
+		start := len(*buffer)
+		*buffer = appendSalts(*buffer, names[i], q.Entries.count)
+		all := (*buffer)[start:]
 		for place, entry := range q.Entries.All() {
 			hasher.Add(&q.Leaves[place], (*merkle.Salt)(all[place*saltBytes:]), entry)
 		}

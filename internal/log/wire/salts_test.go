@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/merkle"
 )
 
 func TestASaltIsItsPlaceEncrypted(t *testing.T) {
@@ -21,6 +22,26 @@ func TestASaltIsItsPlaceEncrypted(t *testing.T) {
 		want = append(want, salt...)
 	}
 	for _, count := range []int{1, 7, 9, 257, MaxRequestEntries} {
-		require.Equal(t, digest.Of(want[:count*saltBytes]), digest.Of(salts(seed, count)), "%d salts", count)
+		require.Equal(t, digest.Of(want[:count*saltBytes]), digest.Of(appendSalts(nil, seed, count)), "%d salts", count)
+	}
+}
+
+func TestRequestsSealedTogetherHaveTheLeavesOfTheirOwnSalts(t *testing.T) {
+	var requests []*Request
+	for number := range 60 {
+		q := &Request{Number: uint64(number)}
+		for size := range 1 + number%7*number {
+			require.NoError(t, q.Entries.Add(make([]byte, size)))
+		}
+		requests = append(requests, q)
+	}
+	seal(requests)
+	for _, q := range requests {
+		alone, salt := *q, q.Salts()
+		alone.Seal()
+		require.Equal(t, alone.Digest, q.Digest)
+		for place, entry := range q.Entries.All() {
+			require.Equal(t, merkle.Leaf(salt(place), entry), q.Leaves[place])
+		}
 	}
 }
