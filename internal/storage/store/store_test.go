@@ -147,9 +147,9 @@ func TestAStoreThatIsNotOursIsRefusedUntouched(t *testing.T) {
 	require.NoError(t, opened.Close())
 	require.Equal(t, changes, f.disk.Changes())
 
-	require.NoError(t, disk.WriteFile(f.disk, checkpointNames[0], seal([]byte(magic+"\x00\x00\x00\x02anything"))))
+	require.NoError(t, disk.WriteFile(f.disk, checkpointNames[0], seal([]byte(magic+"\x00\x00\x00\x03anything"))))
 	changes = f.disk.Changes()
 	_, _, err = Open(f.disk, f.options)
-	require.ErrorContains(t, err, "format 2")
+	require.ErrorContains(t, err, "format 3")
 	require.Equal(t, changes, f.disk.Changes())
 }
