@@ -1,6 +1,6 @@
 // Package chain is ChainR: chain replication among members that may stop and do
 // not lie. The head packs requests into batches, each member relays them at once
-// and syncs them meanwhile, and the tail commits what all have vouched for.
+// and syncs them meanwhile, and the tail commits what all have synced.
 //
 // Each batch is one block, which every member works out for itself, so a height
 // names a batch and members agree on nothing but the sequence of batches.
@@ -15,6 +15,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
@@ -37,27 +38,24 @@ type Config struct {
 
 // A Member is an engine.Engine.
 type Member struct {
+	*engine.Env
 	host   engine.Host
-	signer sign.Signer
+	outbox *outbox.Outbox
 	store  *store.Store
 	ledger *ledger.Ledger
 	check  ledger.Check
-	log    *slog.Logger
+	phases []func()
 
-	route    *route
-	sequence sequence
-	source   source
-	origin   origin
-	peers    []*peer // that have a link, by ID, so that sending has a fixed order
-	standing standing
+	route       *route
+	syncedRoute *route // the last that became durable
+	sequence    sequence
+	source      source
+	origin      origin
+	peers       []*peer // that have a link, by ID, so that sending has a fixed order
+	rejoin      rejoin
 
-	settled *route // the last route that was synced
-	syncing *route // what the sync under way covers; nil if there is none
-
-	repairAt    time.Duration
-	repairTurn  int
-	now, wakeAt time.Duration
-	err         error
+	repairAt   time.Duration
+	repairTurn int
 }
 
 var _ engine.Engine = (*Member)(nil)
@@ -65,11 +63,12 @@ var _ engine.Engine = (*Member)(nil)
 // New returns a member that carries on from what its store recovered.
 func New(config Config) *Member {
 	m := &Member{
-		host: config.Host, signer: config.Signer, store: config.Store, check: config.Check, log: config.Logger,
-		ledger: config.Recovered.Ledger, now: config.Host.Now(), origin: newOrigin(),
+		Env: engine.NewEnv(config.Host, config.Logger), outbox: outbox.New(config.Signer, config.Store, config.Host.Sync),
+		host: config.Host, store: config.Store, check: config.Check, ledger: config.Recovered.Ledger, origin: newOrigin(),
 	}
-	if m.log == nil {
-		m.log = slog.New(slog.DiscardHandler)
+	// In this order, one pass does all that one event allows.
+	m.phases = []func(){
+		m.noteReplicated, m.certify, m.commit, m.resume, m.askToRejoin, m.subscribe, m.seal, m.forward, m.serveFeeds, m.repair, m.sync,
 	}
 	m.recover(config.Recovered)
 	return m
@@ -77,46 +76,7 @@ func New(config Config) *Member {
 
 // Step does all that is due.
 func (m *Member) Step() (next time.Duration, err error) {
-	m.now = m.host.Now()
-	m.wakeAt = m.now + longestSleep
-	for _, phase := range phases {
-		if m.err != nil {
-			break
-		}
-		phase(m)
-	}
-	return m.wakeAt, m.err
-}
-
-// phases are ordered so that one pass does all that one event allows.
-var phases = [...]func(*Member){
-	(*Member).vouch,
-	(*Member).certify,
-	(*Member).commit,
-	(*Member).resume,
-	(*Member).askForSeat,
-	(*Member).subscribe,
-	(*Member).seal,
-	(*Member).forward,
-	(*Member).serveFeeds,
-	(*Member).repair,
-	(*Member).sync,
-}
-
-// due reports whether a time has come, and if not, has Step run again then.
-func (m *Member) due(at time.Duration) bool {
-	if m.now < at {
-		m.wakeAt = min(m.wakeAt, at)
-	}
-	return m.now >= at
-}
-
-// failed stops the member for good if err is set.
-func (m *Member) failed(err error) bool {
-	if m.err == nil {
-		m.err = err
-	}
-	return m.err != nil
+	return m.Run(m.host.Now(), longestSleep, m.phases)
 }
 
 // Wants is true: members send only batches that were asked for.
@@ -128,14 +88,14 @@ func (m *Member) HandOver() {}
 // Receive takes a message from a peer.
 func (m *Member) Receive(from cluster.ID, message wire.Message) {
 	p := m.peer(from)
-	if m.now = m.host.Now(); p == nil || m.err != nil {
+	if m.Now = m.host.Now(); p == nil || m.Stopped() {
 		return
 	}
 	switch message := message.(type) {
 	case *wire.Batch:
 		m.receiveBatch(p, message)
 	case *wire.Extension:
-		m.receiveNote(p, message)
+		m.receiveExtension(p, message)
 	case *wire.Change:
 		m.receiveChange(message)
 	case *wire.Fetch:
@@ -147,10 +107,10 @@ func (m *Member) Receive(from cluster.ID, message wire.Message) {
 	}
 }
 
-func (m *Member) receiveNote(p *peer, extension *wire.Extension) {
+func (m *Member) receiveExtension(p *peer, extension *wire.Extension) {
 	decoded, err := unwrap(extension)
 	if err != nil {
-		m.log.Warn("dropped a message", "member", p.id, "cause", err)
+		m.Log.Warn("dropped a message", "member", p.id, "cause", err)
 		return
 	}
 	switch n := decoded.(type) {
@@ -158,11 +118,11 @@ func (m *Member) receiveNote(p *peer, extension *wire.Extension) {
 		m.receiveView(p, n)
 	case *subscription:
 		m.receiveSubscription(p, n)
-	case *alignment:
-		m.receiveAlignment(p, n)
-	case *voucher:
-		m.receiveVoucher(p, n)
-	case *commitment:
+	case *subscriptionReply:
+		m.receiveSubscriptionReply(p, n)
+	case *syncNotice:
+		m.receiveSyncNotice(p, n)
+	case *tailCertificate:
 		m.receiveCertificate(p, &n.Certificate)
 	}
 }
@@ -170,18 +130,18 @@ func (m *Member) receiveNote(p *peer, extension *wire.Extension) {
 // voting reports whether this member does its part in a commit, given its links.
 func (m *Member) voting() bool {
 	predecessor := m.peer(m.route.predecessor())
-	return m.route.onRoute() && m.err == nil && !m.ended() && (predecessor == nil || m.follows(predecessor))
+	return m.route.onRoute() && !m.Stopped() && !m.ended() && (predecessor == nil || m.follows(predecessor))
 }
 
 // Status describes the member.
 func (m *Member) Status() engine.Status {
 	r, head := m.route, m.ledger.Head()
 	s := engine.Status{
-		Ring: r.ring, Configuration: uint64(len(r.bypassed)), Sequencer: r.head(), Adopted: true,
+		Ring: m.Ring, Configuration: uint64(len(r.bypassed)), Sequencer: r.head(), Adopted: true,
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: m.outcome(m.sequence.synced).Block.Length,
-		Voting: m.voting(), Recovering: r.seated && !r.onRoute() || m.standing.amnesia || m.store.Trusted().Epoch > r.epoch,
+		Voting: m.voting(), Recovering: m.Seated && !r.onRoute() || m.rejoin.forgot || m.store.Trusted().Epoch > r.epoch,
 		CatchingUp: m.source.target > m.height()+maxPending || m.laterPeer() != nil, Oldest: m.source.oldest,
-		Source: r.self.ID, Missing: m.missing(), CommitTime: m.origin.commitTime, Ending: m.ending(),
+		Source: m.Self.ID, Missing: m.missing(), CommitTime: m.origin.commitTime, Ending: m.ending(),
 	}
 	if m.source.peer != nil {
 		s.Source = m.source.peer.id

@@ -199,6 +199,15 @@ func TestANewcomerCatchesUpAndTakesItsPlace(t *testing.T) {
 	}
 }
 
+func TestAnEpochGetsAFirstBlockWithoutAnAppend(t *testing.T) {
+	w := newWorld(t, 1, 3)
+	w.machines[1].remove(0)
+	w.until("the new members certify a block", func() bool { return w.machines[1].member.ledger.Head().Block.Epoch == 1 })
+	if w.run(time.Minute); len(w.blocks) != 2 || len(w.machines[1].read()) != 0 {
+		t.Errorf("there are %d blocks, with the entries %q", len(w.blocks), w.machines[1].read())
+	}
+}
+
 func TestAnObserverFollowsAndStallsNothing(t *testing.T) {
 	w := newWorld(t, 1, 2)
 	w.machines[0].admit(cluster.Observer, 0)
@@ -239,8 +248,8 @@ func TestDamageIsRepairedFromAPeer(t *testing.T) {
 	w.converge()
 }
 
-func FuzzNotes(f *testing.F) {
-	for _, n := range []note{&view{1, []cluster.ID{2}}, &subscription{serial: 1}, &alignment{}, &voucher{}, &commitment{}} {
+func FuzzMessages(f *testing.F) {
+	for _, n := range []chainMessage{&view{1, []cluster.ID{2}}, &subscription{serial: 1}, &subscriptionReply{}, &syncNotice{}, &tailCertificate{}} {
 		f.Add(wrap(n).Body)
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {

@@ -11,13 +11,13 @@ import (
 )
 
 // A feed is what one subscriber has been sent. The successor gets every batch and
-// voucher, the head only certificates, and anyone else what has committed.
+// sync notice, the head only certificates, and anyone else what has committed.
 type feed struct {
 	*subscription
-	aligned bool
-	retryAt time.Duration // after the store failed to serve it
+	answered bool
+	retryAt  time.Duration // after the store failed to serve it
 	// These are heights.
-	sent, certified, vouched uint64
+	sent, certified, replicated uint64
 
 	history *wire.History // the last that was read for it
 }
@@ -30,26 +30,26 @@ func (m *Member) receiveSubscription(p *peer, s *subscription) {
 
 func (m *Member) serveFeeds() {
 	for _, p := range m.peers {
-		if f := p.feed; f != nil && m.due(f.retryAt) && (f.aligned || m.align(p)) {
+		if f := p.feed; f != nil && m.Due(f.retryAt) && (f.answered || m.answer(p)) {
 			m.serve(p)
 		}
 	}
 }
 
-// align tells a subscriber which of its batches this member holds too. It may
+// answer tells a subscriber which of its batches this member holds too. It may
 // drop the rest: whatever has committed, all who are before it on the route hold.
-func (m *Member) align(p *peer) bool {
+func (m *Member) answer(p *peer) bool {
 	f := p.feed
 	if f.view.epoch >= m.route.epoch && !f.view.equal(&m.route.view) {
 		return false // one of the two is about to take another route
 	}
-	if m.route.resuming() && m.subscriber(p) {
+	if m.resuming() && m.subscriber(p) {
 		return false // it may hold the longest log
 	}
 	common, known := m.common(p)
 	if known {
-		m.send(p, &alignment{serial: f.serial, common: common, committed: m.height()})
-		f.aligned, f.sent, f.certified, f.pending = true, common, f.committed, nil
+		m.send(p, &subscriptionReply{serial: f.serial, common: common, committed: m.height()})
+		f.answered, f.sent, f.certified, f.pending = true, common, f.committed, nil
 	}
 	return known
 }
@@ -90,10 +90,10 @@ func (m *Member) serve(p *peer) {
 		f.sent = max(f.sent, m.height())
 	}
 	for m.sendBatches(p, min(f.certified, m.height())) && f.certified < m.height() {
-		if !m.host.Room(p.id) || !m.readHistory(p, f.certified) {
+		if !m.Room(p.id) || !m.readHistory(p, f.certified) {
 			return
 		}
-		m.send(p, &commitment{*f.history.Certificate})
+		m.send(p, &tailCertificate{*f.history.Certificate})
 		f.certified = f.history.Certificate.Header.Height
 	}
 	if f.sent < m.height() || !m.feedsPending(p) {
@@ -101,20 +101,20 @@ func (m *Member) serve(p *peer) {
 	}
 	limit := m.top()
 	if m.route.isHead() {
-		limit = m.sequence.vouched // or after a crash it could make another batch for that place
+		limit = m.sequence.replicated // or after a crash it could make another batch for that place
 	}
 	m.sendBatches(p, limit)
-	if vouched := m.sequence.vouched; vouched > max(f.vouched, m.height()) {
-		m.send(p, &voucher{vouched, m.at(vouched).Digest})
-		f.vouched = vouched
+	if replicated := m.sequence.replicated; replicated > max(f.replicated, m.height()) {
+		m.send(p, &syncNotice{replicated, m.at(replicated).Digest})
+		f.replicated = replicated
 	}
 }
 
 // passOn sends a new certificate to those who have the one before it, and all its batches.
 func (m *Member) passOn(from uint64, certificate *wire.Certificate) {
 	for _, p := range m.peers {
-		if f := p.feed; f != nil && f.aligned && f.certified == from && (f.sent >= certificate.Header.Height || m.feedsHead(p)) {
-			m.send(p, &commitment{*certificate})
+		if f := p.feed; f != nil && f.answered && f.certified == from && (f.sent >= certificate.Header.Height || m.feedsHead(p)) {
+			m.send(p, &tailCertificate{*certificate})
 			f.certified = certificate.Header.Height
 			f.sent = max(f.sent, f.certified)
 		}
@@ -124,12 +124,12 @@ func (m *Member) passOn(from uint64, certificate *wire.Certificate) {
 // sendBatches reports whether the subscriber has been sent all up to a height.
 func (m *Member) sendBatches(p *peer, limit uint64) bool {
 	f := p.feed
-	for f.sent < limit && m.host.Room(p.id) {
+	for f.sent < limit && m.Room(p.id) {
 		batch := m.read(p, f.sent+1)
 		if batch == nil {
 			break
 		}
-		m.host.Send(p.id, batch)
+		m.Send(p.id, batch)
 		f.sent++
 	}
 	return f.sent >= limit
@@ -144,8 +144,8 @@ func (m *Member) read(p *peer, height uint64) (batch *wire.Batch) {
 			return nil
 		}
 		batch, err = m.store.CommittedBatch(p.feed.piece(height))
-	case m.at(height).inHand != nil:
-		batch, m.at(height).inHand = m.at(height).inHand, nil
+	case m.at(height).cached != nil:
+		batch, m.at(height).cached = m.at(height).cached, nil
 	default:
 		batch, err = m.store.ReadBatch(m.at(height).location)
 	}
@@ -168,7 +168,7 @@ func (m *Member) readHistory(p *peer, above uint64) bool {
 		return true
 	}
 	if err == nil && history.Oldest > above+1 {
-		m.send(p, &alignment{serial: f.serial, committed: m.height(), oldest: history.Oldest})
+		m.send(p, &subscriptionReply{serial: f.serial, committed: m.height(), oldest: history.Oldest})
 	}
 	m.postpone(f)
 	return false
@@ -179,11 +179,11 @@ func (f *feed) piece(height uint64) wire.Piece {
 }
 
 func (m *Member) postpone(f *feed) {
-	f.retryAt, f.history = m.now+retryInterval, nil
-	m.due(f.retryAt)
+	f.retryAt, f.history = m.Now+retryInterval, nil
+	m.Due(f.retryAt)
 }
 
 // served reports whether a read succeeded. Damage and trimming do not stop the member.
 func (m *Member) served(err error) bool {
-	return !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrTrimmed) && !m.failed(err)
+	return !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrTrimmed) && !m.Failed(err)
 }

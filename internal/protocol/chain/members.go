@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
@@ -12,21 +11,21 @@ import (
 // the change for lost, and asks for its place back.
 const removalTime = 10 * time.Second
 
-// A standing is what a member off the route does to get on it.
-type standing struct {
-	amnesia bool          // it has lost what it vouched for, and bypasses itself
-	asked   bool          // for its place, in this epoch
-	since   time.Duration // when it took the route, or last asked
+// A rejoin is what a member off the route does to get on it.
+type rejoin struct {
+	forgot bool          // it has lost what it synced, and bypasses itself
+	asked  bool          // for its place, in this epoch
+	since  time.Duration // when it took the route, or last asked
 }
 
-// heed reports whether a request is a valid change that is not queued yet. The
+// bypassRemoved reports whether a request is a valid change of the members. The
 // voters that it removes are bypassed at once, since they may be dead.
-func (m *Member) heed(request *wire.Request) bool {
+func (m *Member) bypassRemoved(request *wire.Request) (valid bool) {
 	if request.Kind != wire.MemberChange {
 		return false
 	}
 	change, err := request.Change()
-	if err != nil || change.Verify(m.route.ring) != nil {
+	if err != nil || change.Verify(m.Ring) != nil {
 		return false
 	}
 	var removed []cluster.ID
@@ -38,47 +37,46 @@ func (m *Member) heed(request *wire.Request) bool {
 	if m.route.spares(removed) {
 		m.bypass(removed)
 	}
-	return !slices.ContainsFunc(m.origin.queue, func(queued *wire.Request) bool { return queued.Digest == request.Digest })
+	return true
 }
 
 // noticeOldCopy follows a sign that this member lacks a batch that has committed.
 // Nothing commits on a route unless all who are on it hold it.
 func (m *Member) noticeOldCopy() {
-	m.log.Warn("this member's data is an old copy; the chain goes round it until it has caught up")
-	m.standing.amnesia = true
-	m.bypass([]cluster.ID{m.route.self.ID})
+	m.Log.Warn("this member's data is an old copy; the chain goes round it until it has caught up")
+	m.rejoin.forgot = true
+	m.bypass([]cluster.ID{m.Self.ID})
 }
 
-// askForSeat sends the head the change that puts this member on the route, once
+// askToRejoin sends the head the change that puts this member on the route, once
 // it has caught up and reaches all who are there.
-func (m *Member) askForSeat() {
-	r, s := m.route, &m.standing
+func (m *Member) askToRejoin() {
+	r, s := m.route, &m.rejoin
 	if r.onRoute() {
-		s.amnesia = false // it has resumed the chain
+		s.forgot = false // it has resumed the chain
 		return
 	}
 	wait := retryInterval
-	if r.seated && !s.amnesia {
+	if m.Seated && !s.forgot {
 		wait = removalTime
 	}
-	if !r.member || r.self.Role == cluster.Observer || !m.level() || !m.due(s.since+wait) {
+	if !m.Member || m.Self.Role == cluster.Observer || !m.caughtUp() || !m.Due(s.since+wait) {
 		return
 	}
 	// Promoting a voter changes nothing but the epoch, and a new epoch bypasses nobody.
-	change := wire.Promotion(r.ring, r.self.ID)
-	change.Approve(r.ring, r.self.ID, m.signer)
-	m.host.Send(r.head(), change)
-	s.asked, s.since, m.settled = true, m.now, nil
-	m.due(s.since + wait)
+	m.Send(r.head(), m.outbox.Promotion(m.Ring, m.Self.ID))
+	s.asked, s.since = true, m.Now
+	m.outbox.Flush()
+	m.Due(s.since + wait)
 }
 
-func (m *Member) level() bool {
-	return m.source.aligned && m.source.target <= m.height()+wire.MaxHistoryBlocks &&
+func (m *Member) caughtUp() bool {
+	return m.source.answered && m.source.target <= m.height()+wire.MaxHistoryBlocks &&
 		m.agreeing(m.route.head()) != nil && !m.ended() && len(m.missing()) == 0
 }
 
 func (m *Member) receiveChange(change *wire.Change) {
-	if request, err := change.Request(); err == nil && change.Verify(m.route.ring) == nil {
-		m.adopt(request)
+	if request, err := change.Request(); err == nil && m.Seated && change.Verify(m.Ring) == nil {
+		m.origin.addUnlimited(request)
 	}
 }

@@ -21,7 +21,7 @@ type pace struct {
 	commitTime time.Duration
 }
 
-func (m *Member) slowLinks() bool { return m.host.Rate() > 0 && m.host.Rate() < slowLinkRate }
+func (m *Member) slowLinks() bool { return m.Rate() > 0 && m.Rate() < slowLinkRate }
 
 func (m *Member) batchBytes() int {
 	if m.slowLinks() {
@@ -33,7 +33,7 @@ func (m *Member) batchBytes() int {
 // latencyTarget is long enough to keep every link busy.
 func (m *Member) latencyTarget() time.Duration {
 	hop := 10 * time.Millisecond
-	if rate := m.host.Rate(); rate > 0 && rate < slowLinkRate {
+	if rate := m.Rate(); rate > 0 && rate < slowLinkRate {
 		hop += 3 * slowBatchBytes * time.Second / time.Duration(rate)
 	}
 	return 800*time.Millisecond + time.Duration(len(m.route.order))*hop

@@ -45,12 +45,12 @@ func (m *Member) Disconnected(id cluster.ID, _ bool) {
 		m.source = source{serial: m.source.serial}
 	}
 	if id == m.route.head() {
-		m.origin.forwarded = 0
+		m.origin.takeBack()
 	}
 	m.peers = slices.Delete(m.peers, place, place+1)
 }
 
-func (m *Member) send(p *peer, n note) { m.host.Send(p.id, wrap(n)) }
+func (m *Member) send(p *peer, n chainMessage) { m.Send(p.id, wrap(n)) }
 
 // agreeing returns a peer if it is on the same route as this member.
 func (m *Member) agreeing(id cluster.ID) *peer {

@@ -8,34 +8,34 @@ const repairsAtOnce = 8
 // repair asks the peers, in turn, for committed records that the store found damaged.
 func (m *Member) repair() {
 	damaged := m.store.Damaged()
-	if len(damaged) == 0 || len(m.peers) == 0 || !m.due(m.repairAt) {
+	if len(damaged) == 0 || len(m.peers) == 0 || !m.Due(m.repairAt) {
 		return
 	}
-	m.repairAt, m.repairTurn = m.now+retryInterval/4, (m.repairTurn+1)%len(m.peers)
-	m.due(m.repairAt)
+	m.repairAt, m.repairTurn = m.Now+retryInterval/4, (m.repairTurn+1)%len(m.peers)
+	m.Due(m.repairAt)
 	for _, piece := range damaged[:min(len(damaged), repairsAtOnce)] {
 		if id := m.peers[m.repairTurn].id; piece.Timestamp == 0 {
-			m.host.Send(id, &wire.FetchHistory{Above: piece.Height - 1})
+			m.Send(id, &wire.FetchHistory{Above: piece.Height - 1})
 		} else {
-			m.host.Send(id, &wire.Fetch{Pieces: []wire.Piece{piece}})
+			m.Send(id, &wire.Fetch{Pieces: []wire.Piece{piece}})
 		}
 	}
 }
 
 func (m *Member) servePieces(p *peer, pieces []wire.Piece) {
 	for _, piece := range pieces {
-		if piece.Height > m.height() || !m.host.Room(p.id) {
+		if piece.Height > m.height() || !m.Room(p.id) {
 			return
 		}
 		if batch, err := m.store.CommittedBatch(piece); m.served(err) && batch != nil {
-			m.host.Send(p.id, batch)
+			m.Send(p.id, batch)
 		}
 	}
 }
 
 func (m *Member) serveHistory(p *peer, above uint64) {
 	if history, err := m.store.History(above); m.served(err) {
-		m.host.Send(p.id, history)
+		m.Send(p.id, history)
 	}
 }
 
@@ -45,12 +45,12 @@ func (m *Member) repairBatch(batch *wire.Batch) bool {
 		return false
 	}
 	repaired, err := m.store.RepairBatch(batch)
-	return m.failed(err) || repaired
+	return m.Failed(err) || repaired
 }
 
 func (m *Member) repairBlocks(blocks []wire.Block) {
-	for i := 0; i < len(blocks) && len(m.store.Damaged()) > 0 && m.err == nil; i++ {
+	for i := 0; i < len(blocks) && len(m.store.Damaged()) > 0 && !m.Stopped(); i++ {
 		_, err := m.store.RepairBlock(&blocks[i])
-		m.failed(err)
+		m.Failed(err)
 	}
 }

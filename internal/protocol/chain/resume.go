@@ -15,21 +15,26 @@ const followerWait = 10 * time.Second
 // lost its disk. All then subscribe to the head, and so tell it what they hold. It
 // copies the longest log, and goes on alone until the others ask for their places.
 func (m *Member) resume() {
-	if !m.route.resuming() || m.ended() || m.longerPeer() != nil {
+	if !m.resuming() || m.ended() || m.longerPeer() != nil {
 		return
 	}
-	for _, member := range m.route.ring.Members {
-		if member.ID == m.route.self.ID || m.subscriber(m.peer(member.ID)) {
+	for _, member := range m.Ring.Members {
+		if member.ID == m.Self.ID || m.subscriber(m.peer(member.ID)) {
 			continue
 		}
-		if member.Role == cluster.Voter || !m.due(m.standing.since+followerWait) {
+		if member.Role == cluster.Voter || !m.Due(m.rejoin.since+followerWait) {
 			return
 		}
 	}
-	m.log.Warn("no voter has kept all that it vouched for; the chain goes on from the longest log", "height", m.top())
+	m.Log.Warn("no voter has kept all that it synced; the chain goes on from the longest log", "height", m.top())
 	resumed := *m.route
 	resumed.place = 0
 	m.take(&resumed)
+}
+
+// resuming reports whether this member is a head that has yet to find the longest log.
+func (m *Member) resuming() bool {
+	return m.Seated && m.Self.ID == m.route.head() && !m.route.onRoute()
 }
 
 // ended reports whether this member knows of a later epoch than the one that its log has reached.

@@ -3,39 +3,34 @@ package chain
 import (
 	"slices"
 
-	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
 // A route is an epoch's voters in order, less those that are bypassed. It never changes.
 type route struct {
 	view
-	ring   *cluster.Ring
-	self   cluster.Member
-	member bool // self is set
-	seated bool // self votes, unless it is bypassed
+	voters int // of the epoch
 	order  []cluster.ID
-	place  int // of self in order, or -1
+	place  int // of this member in order, or -1
 }
 
 // newRoute puts nobody on a route that bypasses every voter. The first of them is
 // its head all the same, and takes its place in Member.resume.
-func newRoute(ring *cluster.Ring, key sign.PublicKey, bypassed []cluster.ID) *route {
-	r := &route{view: view{epoch: ring.Epoch}, ring: ring, place: -1}
-	r.self, r.member = ring.Holder(key)
-	r.seated = r.member && r.self.Role == cluster.Voter
-	for _, seat := range ring.Seats {
-		if slices.Contains(bypassed, seat.ID) {
-			r.bypassed = append(r.bypassed, seat.ID)
+func newRoute(seat engine.Seat, bypassed []cluster.ID) *route {
+	r := &route{view: view{epoch: seat.Ring.Epoch}, voters: seat.Ring.Size(), place: -1}
+	for _, voter := range seat.Ring.Seats {
+		if slices.Contains(bypassed, voter.ID) {
+			r.bypassed = append(r.bypassed, voter.ID)
 			continue
 		}
-		if seat.Key == key {
+		if seat.Seated && voter.ID == seat.Self.ID {
 			r.place = len(r.order)
 		}
-		r.order = append(r.order, seat.ID)
+		r.order = append(r.order, voter.ID)
 	}
 	if slices.Sort(r.bypassed); len(r.order) == 0 {
-		r.order = []cluster.ID{ring.Seats[0].ID}
+		r.order = []cluster.ID{seat.Ring.Seats[0].ID}
 	}
 	return r
 }
@@ -45,10 +40,7 @@ func (r *route) onRoute() bool    { return r.place >= 0 }
 func (r *route) isHead() bool     { return r.place == 0 }
 func (r *route) isTail() bool     { return r.place == len(r.order)-1 }
 
-func (r *route) bypassesAll() bool { return len(r.bypassed) == r.ring.Size() }
-
-// resuming reports whether self is a head that has yet to find the longest log.
-func (r *route) resuming() bool { return r.seated && r.self.ID == r.head() && !r.onRoute() }
+func (r *route) bypassesAll() bool { return len(r.bypassed) == r.voters }
 
 // spares reports whether a voter would be left if these were bypassed too.
 func (r *route) spares(ids []cluster.ID) bool {
@@ -64,17 +56,18 @@ func (r *route) isSuccessor(id cluster.ID) bool {
 
 // bypass leaves more voters out for the rest of the epoch.
 func (m *Member) bypass(ids []cluster.ID) {
-	next := newRoute(m.route.ring, m.signer.Public(), slices.Concat(m.route.bypassed, ids))
+	next := newRoute(m.Seat, slices.Concat(m.route.bypassed, ids))
 	if !next.equal(&m.route.view) {
-		m.log.Info("the chain leaves members out until the members change", "bypassed", next.bypassed)
+		m.Log.Info("the chain leaves members out until the members change", "bypassed", next.bypassed)
 		m.take(next)
 	}
 }
 
-// take moves to another route, on which nothing is vouched for or forwarded yet.
+// take moves to another route, on which nothing is replicated or forwarded yet.
 func (m *Member) take(next *route) {
-	m.route, m.origin.forwarded, m.sequence.vouched = next, 0, 0
-	m.standing.since, m.sequence.complete = m.now, next.isTail()
+	m.route, m.sequence.replicated = next, 0
+	m.origin.takeBack()
+	m.rejoin.since, m.sequence.complete = m.Now, next.isTail()
 	m.dropSource()
 	for _, p := range m.peers {
 		m.send(p, &next.view)
@@ -83,9 +76,10 @@ func (m *Member) take(next *route) {
 
 // beginEpoch takes the first route of the ledger's epoch, leaving out those given.
 func (m *Member) beginEpoch(bypassed []cluster.ID) {
-	m.take(newRoute(m.ledger.Ring(), m.signer.Public(), nil))
-	if m.route.seated && m.standing.amnesia {
-		m.bypass([]cluster.ID{m.route.self.ID})
+	m.Seat = engine.SeatOf(m.ledger.Ring(), m.outbox.Public())
+	m.take(newRoute(m.Seat, nil))
+	if m.Seated && m.rejoin.forgot {
+		m.bypass([]cluster.ID{m.Self.ID})
 	}
 	m.bypass(bypassed)
 	for _, p := range m.peers {
@@ -96,17 +90,17 @@ func (m *Member) beginEpoch(bypassed []cluster.ID) {
 // changeEpoch follows the commit of an epoch's last block. A bypassed member that
 // is still a voter and still out of reach stays out, or it would stall the chain again.
 func (m *Member) changeEpoch() {
-	m.standing = standing{amnesia: m.standing.amnesia && !m.standing.asked}
+	m.rejoin = rejoin{forgot: m.rejoin.forgot && !m.rejoin.asked}
 	absent := slices.DeleteFunc(slices.Clone(m.route.bypassed), func(id cluster.ID) bool {
-		return id == m.route.self.ID || m.peer(id) != nil
+		return id == m.Self.ID || m.peer(id) != nil
 	})
 	if m.beginEpoch(nil); m.route.spares(absent) {
 		m.bypass(absent)
 	}
-	if !m.route.seated {
+	if !m.Seated {
 		m.origin = newOrigin()
 	}
-	m.log.Info("the members changed", "epoch", m.route.epoch, "voters", m.route.ring.Size(), "voting", m.route.seated)
+	m.Log.Info("the members changed", "epoch", m.route.epoch, "voters", m.Ring.Size(), "voting", m.Seated)
 }
 
 func (m *Member) receiveView(p *peer, v *view) {

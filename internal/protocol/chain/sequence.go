@@ -6,6 +6,7 @@ import (
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
@@ -20,23 +21,23 @@ const (
 // A sequence is the batches above the committed height. All are in the lane of
 // the epoch's first seat, whoever is the head, so each names the one before it.
 type sequence struct {
-	pending []*held
+	pending []*pendingBatch
 	weight  int
 	// These are heights, and may lie below the committed one.
-	synced  uint64
-	inSync  uint64 // what the sync under way covers
-	vouched uint64 // on this route
+	synced     uint64
+	inSync     uint64 // what the sync under way covers
+	replicated uint64 // on this route
 
 	complete bool // this head has heard from the route's tail, and lacks nothing that committed
 }
 
-// A held batch is stored and not yet committed.
-type held struct {
+// A pendingBatch is stored and not yet committed.
+type pendingBatch struct {
 	*ledger.Summary
 	location store.Location
 	arrived  time.Duration
 	outcome  *ledger.Outcome // nil until it is needed
-	inHand   *wire.Batch     // while it need not be read back
+	cached   *wire.Batch     // while it need not be read back
 }
 
 func (m *Member) height() uint64 { return m.ledger.Head().ID.Height }
@@ -45,7 +46,7 @@ func (m *Member) height() uint64 { return m.ledger.Head().ID.Height }
 func (m *Member) top() uint64 { return m.height() + uint64(len(m.sequence.pending)) }
 
 // at needs a height above the committed one, and at most top.
-func (m *Member) at(height uint64) *held { return m.sequence.pending[height-m.height()-1] }
+func (m *Member) at(height uint64) *pendingBatch { return m.sequence.pending[height-m.height()-1] }
 
 // tipAt needs a height from the committed one to top.
 func (m *Member) tipAt(height uint64) wire.Tip {
@@ -69,12 +70,12 @@ func (m *Member) outcome(height uint64) *ledger.Outcome {
 }
 
 // keep stores a batch that follows the top, and returns nil if the disk fails.
-func (m *Member) keep(batch *wire.Batch) *held {
+func (m *Member) keep(batch *wire.Batch) *pendingBatch {
 	location, err := m.store.PutBatch(batch)
-	if m.failed(err) {
+	if m.Failed(err) {
 		return nil
 	}
-	h := &held{Summary: ledger.Summarize(m.route.ring, batch, m.check), location: location, arrived: m.now, inHand: batch}
+	h := &pendingBatch{Summary: ledger.Summarize(m.Ring, batch, m.check), location: location, arrived: m.Now, cached: batch}
 	m.sequence.pending = append(m.sequence.pending, h)
 	m.sequence.weight += h.Weight
 	return h
@@ -85,12 +86,12 @@ func (m *Member) truncate(height uint64) {
 	s := &m.sequence
 	height = max(height, m.height())
 	for m.top() > height {
-		m.log.Debug("dropped a batch that the route does not hold", "height", m.top())
+		m.Log.Debug("dropped a batch that the route does not hold", "height", m.top())
 		last := m.at(m.top())
 		m.store.Forget(last.Digest)
 		s.pending, s.weight = s.pending[:len(s.pending)-1], s.weight-last.Weight
 	}
-	s.synced, s.inSync, s.vouched = min(s.synced, height), min(s.inSync, height), min(s.vouched, height)
+	s.synced, s.inSync, s.replicated = min(s.synced, height), min(s.inSync, height), min(s.replicated, height)
 	for _, p := range m.peers {
 		if p.feed != nil && p.feed.sent > height {
 			p.feed.sent = max(height, p.feed.certified)
@@ -100,19 +101,19 @@ func (m *Member) truncate(height uint64) {
 
 // sync starts one sync for all that has come since the last: the group commit.
 func (m *Member) sync() {
-	if m.syncing != nil || m.settled == m.route && m.sequence.synced >= m.top() && !m.store.WantsSync() {
+	if m.outbox.Syncing() {
 		return
 	}
-	work, err := m.store.BeginSync(m.promise())
-	if !m.failed(err) {
-		m.syncing, m.sequence.inSync = m.route, m.top()
-		m.host.Sync(work)
+	if s, r := &m.sequence, m.route; m.syncedRoute != r || s.synced < m.top() {
+		s.inSync = m.top()
+		m.outbox.AfterSync(func(outbox.Sign) { m.syncedRoute, s.synced = r, s.inSync })
 	}
+	m.Failed(m.outbox.Sync(m.promise()))
 }
 
 func (m *Member) promise() wire.Promise {
 	p := wire.Promise{Epoch: m.route.epoch, Chain: wire.Chain{Committed: m.ledger.Head().ID}, Lane: m.tipAt(m.top()), Bypassed: m.route.bypassed}
-	if m.route.onRoute() || m.standing.asked {
+	if m.route.onRoute() || m.rejoin.asked {
 		p.Voted.Height = m.top() + 1 // tells a store that was wiped that it has caught up
 	}
 	return p
@@ -120,13 +121,13 @@ func (m *Member) promise() wire.Promise {
 
 // Synced notes what has become durable.
 func (m *Member) Synced(err error) {
-	if !m.failed(err) && !m.failed(m.store.EndSync()) {
-		m.settled, m.syncing, m.sequence.synced = m.syncing, nil, m.sequence.inSync
+	if !m.Failed(err) {
+		m.Failed(m.outbox.Synced())
 	}
 }
 
 // recover takes up the batches that the last promise names. No later one was
-// vouched for, and the head had not sent it.
+// synced, and the head had not sent it.
 func (m *Member) recover(recovered *store.Recovered) {
 	promise, stored := recovered.Promise, map[digest.Digest]store.Held{}
 	for _, h := range recovered.Batches {
@@ -142,8 +143,8 @@ func (m *Member) recover(recovered *store.Recovered) {
 			m.store.Forget(h.Summary.Digest)
 		}
 	}
-	if m.standing.amnesia = !intact || m.store.Forgot(); m.standing.amnesia {
-		m.log.Warn("this member has lost what it vouched for; the chain goes round it until it has caught up")
+	if m.rejoin.forgot = !intact || m.store.Forgot(); m.rejoin.forgot {
+		m.Log.Warn("this member has lost what it synced; the chain goes round it until it has caught up")
 	}
 	m.sequence.synced = m.top()
 	m.beginEpoch(promise.Bypassed)
@@ -152,13 +153,13 @@ func (m *Member) recover(recovered *store.Recovered) {
 // restore moves the batches that lead to tip out of stored, and reports whether none is missing.
 func (m *Member) restore(tip wire.Tip, stored map[digest.Digest]store.Held) (complete bool) {
 	base := m.ledger.Head().Lanes[0]
-	pending := make([]*held, tip.Timestamp-min(tip.Timestamp, base.Timestamp))
+	pending := make([]*pendingBatch, tip.Timestamp-min(tip.Timestamp, base.Timestamp))
 	for i := len(pending) - 1; i >= 0; i-- {
 		h, found := stored[tip.Digest]
 		if !found {
 			return false
 		}
-		pending[i], tip.Digest = &held{Summary: h.Summary, location: h.Location, arrived: m.now}, h.Summary.Previous
+		pending[i], tip.Digest = &pendingBatch{Summary: h.Summary, location: h.Location, arrived: m.Now}, h.Summary.Previous
 	}
 	if tip.Digest != base.Digest {
 		return true // others committed in their place

@@ -7,18 +7,18 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// maxNotes bounds the vouchers, and the certificates, that are ahead of their batches.
-const maxNotes = 8192
+// maxEarlyMessages bounds the sync notices, and the certificates, that are ahead of their batches.
+const maxEarlyMessages = 8192
 
-// A source is the one peer whose batches, vouchers and certificates count.
+// A source is the one peer whose batches, sync notices and certificates count.
 type source struct {
-	peer    *peer  // nil if there is none
-	serial  uint64 // of the last subscription
-	aligned bool   // it has been answered; until then nothing else from the peer counts
-	target  uint64 // the highest that the peer is known to have committed
-	oldest  uint64 // see engine.Status
+	peer     *peer  // nil if there is none
+	serial   uint64 // of the last subscription
+	answered bool   // it has been answered; until then nothing else from the peer counts
+	target   uint64 // the highest that the peer is known to have committed
+	oldest   uint64 // see engine.Status
 
-	vouchers     []*voucher
+	syncNotices  []*syncNotice
 	certificates []*wire.Certificate
 }
 
@@ -52,13 +52,13 @@ func (m *Member) subscribe() {
 // predecessor may have gone with it. Off the route, the tail is the first to know.
 func (m *Member) chooseSource() *peer {
 	r := m.route
-	if p := m.source.peer; p != nil && !p.trimmed && (p.view.epoch > r.epoch || !r.onRoute() && (!r.resuming() || m.holdsMore(p))) {
+	if p := m.source.peer; p != nil && !p.trimmed && (p.view.epoch > r.epoch || !r.onRoute() && (!m.resuming() || m.holdsMore(p))) {
 		return p
 	}
 	if p := m.laterPeer(); p != nil {
 		return p
 	}
-	if r.resuming() {
+	if m.resuming() {
 		return m.longerPeer()
 	}
 	candidates := r.order
@@ -73,7 +73,7 @@ func (m *Member) chooseSource() *peer {
 	return nil
 }
 
-func (m *Member) receiveAlignment(p *peer, a *alignment) {
+func (m *Member) receiveSubscriptionReply(p *peer, a *subscriptionReply) {
 	s := &m.source
 	if p != s.peer || a.serial != s.serial {
 		return
@@ -82,20 +82,20 @@ func (m *Member) receiveAlignment(p *peer, a *alignment) {
 		p.trimmed = true
 		return
 	}
-	switch s.aligned = true; {
+	switch s.answered = true; {
 	case p.view.epoch > m.route.epoch:
 		m.truncate(a.common)
 	case m.route.onRoute() && a.committed > m.top():
 		m.noticeOldCopy()
 	case m.route.isHead():
 		m.sequence.complete = true // and it is the route's, for as long as the epoch lasts
-	case m.route.resuming() && m.subscriber(p) && a.common >= p.feed.top(): // its own is the longer
+	case m.resuming() && m.subscriber(p) && a.common >= p.feed.top(): // its own is the longer
 	default:
 		m.truncate(a.common)
 	}
 }
 
-func (m *Member) follows(p *peer) bool { return p == m.source.peer && m.source.aligned }
+func (m *Member) follows(p *peer) bool { return p == m.source.peer && m.source.answered }
 
 // receiveBatch relays a batch that extends the sequence. One that leaves a gap was
 // sent for an earlier subscription, and comes again.
@@ -112,36 +112,36 @@ func (m *Member) receiveBatch(p *peer, batch *wire.Batch) {
 	case batch.Timestamp <= base.Timestamp || batch.Timestamp > tip.Timestamp+1:
 	case batch.Timestamp <= tip.Timestamp:
 		if m.at(m.height()+batch.Timestamp-base.Timestamp).Digest != batch.Digest() {
-			m.realign()
+			m.resubscribe()
 		}
 	case batch.Previous != tip.Digest || len(m.sequence.pending) >= maxHeld:
-		m.realign()
+		m.resubscribe()
 	default:
 		if h := m.keep(batch); h != nil {
 			m.serveFeeds()
-			h.inHand = nil
+			h.cached = nil
 		}
 	}
 }
 
-// realign follows a sign that the source holds other batches than this member.
-// Only an alignment drops any, since a batch may be older than the route.
-func (m *Member) realign() {
-	m.log.Debug("subscribed again after a conflict", "source", m.source.peer.id)
+// resubscribe follows a sign that the source holds other batches than this member.
+// Only the reply drops any, since a batch may be older than the route.
+func (m *Member) resubscribe() {
+	m.Log.Debug("subscribed again after a conflict", "source", m.source.peer.id)
 	m.dropSource()
 }
 
-func (m *Member) receiveVoucher(p *peer, v *voucher) {
+func (m *Member) receiveSyncNotice(p *peer, v *syncNotice) {
 	if s := &m.source; m.follows(p) {
-		s.vouchers = append(s.vouchers[:min(len(s.vouchers), maxNotes-1)], v)
+		s.syncNotices = append(s.syncNotices[:min(len(s.syncNotices), maxEarlyMessages-1)], v)
 	}
 }
 
 func (m *Member) receiveCertificate(p *peer, certificate *wire.Certificate) {
 	switch s := &m.source; {
 	case !m.follows(p):
-	case len(s.certificates) >= maxNotes:
-		m.realign()
+	case len(s.certificates) >= maxEarlyMessages:
+		m.resubscribe()
 	default:
 		s.certificates, s.target = append(s.certificates, certificate), max(s.target, certificate.Header.Height)
 	}

@@ -10,37 +10,37 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// A note is a message of the chain's own. It travels in a wire.Extension, behind its kind.
-type note interface {
+// A chainMessage is a message of the chain's own. It travels in a wire.Extension, behind its kind.
+type chainMessage interface {
 	codec.Value
 	kind() uint8
 }
 
-var blank = [...]func() note{
-	func() note { return new(view) },
-	func() note { return new(subscription) },
-	func() note { return new(alignment) },
-	func() note { return new(voucher) },
-	func() note { return new(commitment) },
+var newMessage = [...]func() chainMessage{
+	func() chainMessage { return new(view) },
+	func() chainMessage { return new(subscription) },
+	func() chainMessage { return new(subscriptionReply) },
+	func() chainMessage { return new(syncNotice) },
+	func() chainMessage { return new(tailCertificate) },
 }
 
-func (*view) kind() uint8         { return 0 }
-func (*subscription) kind() uint8 { return 1 }
-func (*alignment) kind() uint8    { return 2 }
-func (*voucher) kind() uint8      { return 3 }
-func (*commitment) kind() uint8   { return 4 }
+func (*view) kind() uint8              { return 0 }
+func (*subscription) kind() uint8      { return 1 }
+func (*subscriptionReply) kind() uint8 { return 2 }
+func (*syncNotice) kind() uint8        { return 3 }
+func (*tailCertificate) kind() uint8   { return 4 }
 
-func wrap(n note) *wire.Extension {
+func wrap(n chainMessage) *wire.Extension {
 	w := append(make(codec.Writer, 0, 64), n.kind())
 	n.Encode(&w)
 	return &wire.Extension{Topic: wire.TopicChain, Body: w}
 }
 
-func unwrap(e *wire.Extension) (note, error) {
-	if e.Topic != wire.TopicChain || len(e.Body) == 0 || int(e.Body[0]) >= len(blank) {
+func unwrap(e *wire.Extension) (chainMessage, error) {
+	if e.Topic != wire.TopicChain || len(e.Body) == 0 || int(e.Body[0]) >= len(newMessage) {
 		return nil, fmt.Errorf("%w: it is no message of a chain", codec.ErrMalformed)
 	}
-	n := blank[e.Body[0]]()
+	n := newMessage[e.Body[0]]()
 	return n, codec.Unmarshal(e.Body[1:], n)
 }
 
@@ -93,40 +93,40 @@ func (s *subscription) Decode(r *codec.Reader) {
 	s.committed, s.pending = r.U64(), codec.ReadList[digest.Digest](r, maxHeld)
 }
 
-// An alignment answers a subscription.
-type alignment struct {
+// A subscriptionReply answers a subscription.
+type subscriptionReply struct {
 	serial    uint64
 	common    uint64 // the subscriber keeps its batches up to this height
 	committed uint64 // the sender's height
 	oldest    uint64 // if not 0, the sender keeps nothing below this height and cannot serve
 }
 
-func (a *alignment) Encode(w *codec.Writer) {
+func (a *subscriptionReply) Encode(w *codec.Writer) {
 	for _, field := range [...]uint64{a.serial, a.common, a.committed, a.oldest} {
 		w.U64(field)
 	}
 }
 
-func (a *alignment) Decode(r *codec.Reader) {
+func (a *subscriptionReply) Decode(r *codec.Reader) {
 	a.serial, a.common, a.committed, a.oldest = r.U64(), r.U64(), r.U64(), r.U64()
 }
 
-// A voucher says that the sender, and all before it on the route, have synced a
+// A syncNotice says that the sender, and all before it on the route, have synced a
 // batch and those that it descends from.
-type voucher struct {
+type syncNotice struct {
 	height uint64
 	batch  digest.Digest
 }
 
-func (v *voucher) Encode(w *codec.Writer) {
+func (v *syncNotice) Encode(w *codec.Writer) {
 	w.U64(v.height)
 	v.batch.Encode(w)
 }
 
-func (v *voucher) Decode(r *codec.Reader) {
+func (v *syncNotice) Decode(r *codec.Reader) {
 	v.height = r.U64()
 	v.batch.Decode(r)
 }
 
-// A commitment passes on a certificate that a tail signed.
-type commitment struct{ wire.Certificate }
+// A tailCertificate passes on a certificate that a tail signed.
+type tailCertificate struct{ wire.Certificate }
