@@ -313,6 +313,9 @@ func (m *machine) read() (entries []string) {
 func (w *world) converge() {
 	w.t.Helper()
 	w.until("all members are level", func() bool {
+		if len(w.machines) < int(w.history.Latest().NextID) { // an admission was still under way
+			w.calm()
+		}
 		return !slices.ContainsFunc(w.history.Latest().Members, func(member cluster.Member) bool {
 			s := w.machines[member.ID].member.Status()
 			return s.Height < uint64(len(w.blocks)) || s.AcceptedLength != s.Length || s.Voting == (member.Role == cluster.Observer)
