@@ -16,21 +16,29 @@ import (
 func newAuditCommand() *cobra.Command {
 	var dir, trusted string
 	command := &cobra.Command{
-		Use:   "audit --dir DIR",
+		Use:   "audit DIR",
 		Short: "Check all the data of a stopped replica or a backup",
 		Long: `Check all the data of a stopped replica or a backup: every checksum, the hash of every
 entry, the signatures of batches and certificates, and each change of members since
 the first. It changes no data, and needs no key and no network.
 
 To check a directory that someone else keeps, give your own --cluster file.`,
-		Example: "  carousel audit --dir carousel-data/replica-3",
-		Args:    cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error {
+		Example: "  carousel audit carousel-data/replica-3",
+		Args: func(command *cobra.Command, args []string) error {
+			if dir != "" {
+				return cobra.NoArgs(command, args)
+			}
+			return exactly("DIR")(command, args)
+		},
+		RunE: func(command *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				dir = args[0]
+			}
 			history, err := config.LoadCluster(cmp.Or(trusted, filepath.Join(dir, config.ClusterFile)))
 			if err != nil {
 				return err
 			}
-			bar := stageBar{to: command.ErrOrStderr()}
+			var bar stageBar
 			report, err := backup.Audit(command.Context(), dir, history, bar.show)
 			if bar.clear(); err != nil {
 				return err
@@ -38,9 +46,8 @@ To check a directory that someone else keeps, give your own --cluster file.`,
 			return printAudit(command.OutOrStdout(), dir, report)
 		},
 	}
-	command.Flags().StringVar(&dir, "dir", "", "the replica's directory")
+	command.Flags().StringVar(&dir, "dir", "", "the replica's directory, in place of DIR")
 	command.Flags().StringVar(&trusted, "cluster", "", "the cluster.toml to trust, of any epoch (default: the one in DIR)")
-	requireFlags(command, "dir")
 	return command
 }
 

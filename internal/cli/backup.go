@@ -2,13 +2,11 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/carousel-log/carousel/internal/cli/backup"
 )
@@ -24,7 +22,7 @@ private keys: guard it as you do DIR.`,
 		Example: "  carousel backup --dir carousel-data/replica-3 backups/monday",
 		Args:    exactly("BACKUP"),
 		RunE: func(command *cobra.Command, paths []string) error {
-			bar := stageBar{to: command.ErrOrStderr()}
+			var bar stageBar
 			report, err := backup.Save(command.Context(), dir, paths[0], bar.show)
 			if bar.clear(); err != nil {
 				return err
@@ -40,7 +38,6 @@ private keys: guard it as you do DIR.`,
 
 // A stageBar shows the progress of one stage after another, if a terminal watches.
 type stageBar struct {
-	to    io.Writer
 	stage string
 	bar   *progressbar.ProgressBar
 }
@@ -48,8 +45,8 @@ type stageBar struct {
 func (b *stageBar) show(stage string, done, total uint64) {
 	if stage != b.stage {
 		b.clear()
-		if file, isFile := b.to.(*os.File); isFile && term.IsTerminal(int(file.Fd())) {
-			b.bar = progressbar.NewOptions64(int64(total), progressbar.OptionSetWriter(file),
+		if isTerminal(os.Stderr) {
+			b.bar = progressbar.NewOptions64(int64(total), progressbar.OptionSetWriter(os.Stderr),
 				progressbar.OptionSetDescription(stage), progressbar.OptionThrottle(100*time.Millisecond))
 		}
 	}

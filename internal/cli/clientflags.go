@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,9 +17,6 @@ import (
 	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
-
-// maxWarnings bounds the replicas that are named for failing. Liars are always named.
-const maxWarnings = 5
 
 // clientFlags are those of every command that talks to a cluster.
 type clientFlags struct {
@@ -49,11 +45,15 @@ func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	return remote.New(settings, options), nil
+	warner := newWarner(command)
+	options.Warn = warner.warn
+	c := remote.New(settings, options)
+	warner.member = c.Member
+	return c, nil
 }
 
 func (f *clientFlags) options(command *cobra.Command) (remote.Options, error) {
-	options := remote.Options{Timeout: f.timeout, Seeds: f.seeds, Warn: warner(command)}
+	options := remote.Options{Timeout: f.timeout, Seeds: f.seeds}
 	if command.Flags().Changed("replica") {
 		if f.replica < 0 || f.replica > math.MaxUint16 {
 			return options, fmt.Errorf("--replica: no replica has the id %d", f.replica)
@@ -69,19 +69,6 @@ func (f *clientFlags) options(command *cobra.Command) (remote.Options, error) {
 		}
 	}
 	return options, nil
-}
-
-func warner(command *cobra.Command) func(cluster.ID, error) {
-	var failures atomic.Int64
-	return func(id cluster.ID, reason error) {
-		if errors.Is(reason, remote.ErrLie) || !errors.Is(reason, remote.ErrDenied) && failures.Add(1) <= maxWarnings {
-			warnf(command, "passing over replica %d: %v", id, reason)
-		}
-	}
-}
-
-func warnf(command *cobra.Command, format string, arguments ...any) {
-	fmt.Fprintf(command.ErrOrStderr(), "carousel: warning: "+format+"\n", arguments...)
 }
 
 func addFormatFlag(command *cobra.Command, format *entryio.Format) {

@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
@@ -30,7 +31,7 @@ func listMembers(out io.Writer, membership *cluster.Membership) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tROLE\tPEER ADDRESS\tCLIENT ADDRESS\tKEY")
 	for _, m := range membership.Members {
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Role, m.PeerAddress, m.ClientAddress, m.Key)
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", m.ID, m.Role, printable.Line(m.PeerAddress), printable.Line(m.ClientAddress), m.Key)
 	}
 	if err := table.Flush(); err != nil {
 		return err

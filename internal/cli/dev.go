@@ -59,7 +59,7 @@ func (l *layout) createOrResume(command *cobra.Command) (cluster.History, error)
 		if !command.Flags().Changed("port") {
 			l.port = localcluster.PreferredPort(l.replicas)
 		}
-		return l.create()
+		return l.create(command.Context())
 	}
 	history, err := config.LoadCluster(filepath.Join(l.dir, config.ClusterFile))
 	if err != nil {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -29,7 +30,7 @@ func (l *layout) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&l.protocol, "protocol", "ring", "ring, or chain for replicas that never lie")
 }
 
-func (l *layout) create() (cluster.History, error) {
+func (l *layout) create(ctx context.Context) (cluster.History, error) {
 	protocol, err := config.ParseProtocol(l.protocol)
 	if err != nil {
 		return nil, err
@@ -37,7 +38,7 @@ func (l *layout) create() (cluster.History, error) {
 	if l.port == 0 || l.dir == "" {
 		return nil, errors.New("--port cannot be 0, nor --dir empty")
 	}
-	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol}
+	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol, Stop: ctx.Done()}
 	if l.host != "" {
 		if options.Addresses, err = localcluster.Named(l.host, l.port, l.replicas); err != nil {
 			return nil, err
@@ -63,7 +64,7 @@ All the keys are made here. Operators who share no secret use keygen and assembl
 			if ifMissing && localcluster.Exists(l.dir) {
 				return nil
 			}
-			history, err := l.create()
+			history, err := l.create(command.Context())
 			if err != nil {
 				return err
 			}

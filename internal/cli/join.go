@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -24,15 +23,16 @@ fingerprint from the other operators, by another way than the file came.`,
 			if err != nil {
 				return err
 			}
-			if !strings.EqualFold(strings.TrimSpace(fingerprint), history.Latest().Digest().String()) {
-				return fmt.Errorf("%s does not have the fingerprint %s, so it is not the file that the operators agreed on", paths[0], fingerprint)
+			if err := checkFingerprint(fingerprint, paths[0], history); err != nil {
+				return err
 			}
 			self, err := localcluster.Join(dir, history)
 			if err != nil {
 				return err
 			}
 			fmt.Fprintf(command.OutOrStdout(), "%s is member %d (%s).\n", dir, self.ID, self.Role)
-			fmt.Fprintf(command.ErrOrStderr(), "Next:\n  carousel token issue --dir %s NAME\n  carousel serve --dir %[1]s\n", shellWord(dir))
+			fmt.Fprintf(command.ErrOrStderr(), "Next:\n  carousel serve --dir %s\nAnd for each client:\n  carousel token issue --dir %[1]s NAME | carousel client --cluster %s %d=-\n",
+				shellWord(dir), shellWord(paths[0]), self.ID)
 			return nil
 		},
 	}

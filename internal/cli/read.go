@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"os"
+
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/cli/entryio"
 	"github.com/carousel-log/carousel/internal/remote"
 )
@@ -49,6 +52,9 @@ func (f *readFlags) run(command *cobra.Command, _ []string) error {
 	writer := entryio.Writer{Output: command.OutOrStdout(), Format: f.format, Ambiguous: func(index uint64) {
 		warnf(command, "entry %d holds a newline, so it prints as several lines; --format jsonl keeps entries apart", index)
 	}}
+	if f.format == entryio.Lines && isTerminal(os.Stdout) {
+		writer.Output = printable.Writer{To: writer.Output}
+	}
 	write := func(page *remote.Page) error { return writer.Write(page.First, &page.Entries) }
 	if !f.follow {
 		return c.Read(command.Context(), f.from, f.count, write)

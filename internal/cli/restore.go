@@ -21,7 +21,7 @@ faulty members until the members next change. Never run it beside the original.`
 		Example: "  carousel restore --dir carousel-data/replica-3 backups/monday",
 		Args:    exactly("BACKUP"),
 		RunE: func(command *cobra.Command, paths []string) error {
-			bar := stageBar{to: command.ErrOrStderr()}
+			var bar stageBar
 			report, err := backup.Restore(command.Context(), paths[0], dir, bar.show)
 			if bar.clear(); err != nil {
 				return err

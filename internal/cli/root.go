@@ -2,15 +2,18 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/cli/localcluster"
 )
 
@@ -43,12 +46,14 @@ func groups() []group {
 			newAssembleCommand(),
 			newAuditCommand(),
 			newBackupCommand(),
+			newClientCommand(),
 			newDashboardCommand(),
 			newEvidenceCommand(),
 			newFingerprintCommand(),
 			newJoinCommand(),
 			newKeygenCommand(),
 			newMemberCommand(),
+			newPrepareCommand(),
 			newRestoreCommand(),
 			newTokenCommand(),
 		}},
@@ -59,13 +64,35 @@ func groups() []group {
 func Main() int {
 	localcluster.ExitWithParent()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	root := newRootCommand()
+	root.SetOut(newOutput(ctx, os.Stdout))
+	root.SetErr(printable.Writer{To: os.Stderr})
 	// The first signal asks the command to finish; a second one ends the process.
-	context.AfterFunc(ctx, stop)
-	if err := newRootCommand().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "carousel:", err)
+	command, _, _ := root.Find(os.Args[1:])
+	grace := cmp.Or(graces[command.Name()], defaultGrace)
+	context.AfterFunc(ctx, func() {
+		stop()
+		exitAfter(grace)
+	})
+	if err := root.ExecuteContext(ctx); err != nil {
+		fmt.Fprintln(root.ErrOrStderr(), "carousel:", describeFailure(ctx, err))
 		return 1
 	}
 	return 0
+}
+
+// describeFailure names a signal as the cause, and cuts lines that quote much of a file or an answer.
+func describeFailure(ctx context.Context, err error) string {
+	const maxLineBytes = 4 << 10
+	text := err.Error()
+	if ctx.Err() != nil {
+		text = strings.NewReplacer(ctx.Err().Error(), errInterrupted.Error(), context.Cause(ctx).Error(), errInterrupted.Error()).Replace(text)
+	}
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = printable.Clip(line, maxLineBytes)
+	}
+	return strings.Join(lines, "\n")
 }
 
 func newRootCommand() *cobra.Command {
@@ -89,6 +116,7 @@ func newRootCommand() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
+	explainArguments(root)
 	return root
 }
 
@@ -100,45 +128,4 @@ func buildVersion() string {
 		return info.Main.Version
 	}
 	return "(devel)"
-}
-
-// requireFlags makes a command refuse to run without the flags, which it must have.
-func requireFlags(command *cobra.Command, names ...string) {
-	for _, name := range names {
-		cobra.CheckErr(command.MarkFlagRequired(name))
-	}
-}
-
-// withSubcommands makes a parent that fails on a mistyped subcommand. By itself it
-// would print its help and succeed.
-func withSubcommands(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
-	parent.AddCommand(children...)
-	parent.SuggestionsMinimumDistance = 2
-	parent.FParseErrWhitelist.UnknownFlags = true
-	parent.RunE = func(command *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return command.Help()
-		}
-		hint := "see " + command.CommandPath() + " --help"
-		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
-			hint = "the nearest is " + near[0]
-		}
-		return fmt.Errorf("%s has no command %q; %s", command.CommandPath(), args[0], hint)
-	}
-	return parent
-}
-
-// atLeast demands the named arguments, and says which one is missing.
-func atLeast(names ...string) cobra.PositionalArgs {
-	return func(command *cobra.Command, args []string) error {
-		if len(args) < len(names) {
-			return fmt.Errorf("%s is missing; usage: %s", names[len(args)], command.UseLine())
-		}
-		return nil
-	}
-}
-
-// exactly demands the named arguments and no more.
-func exactly(names ...string) cobra.PositionalArgs {
-	return cobra.MatchAll(atLeast(names...), cobra.MaximumNArgs(len(names)))
 }

@@ -38,14 +38,19 @@ func TestMain(m *testing.M) {
 //
 // $PORT is the first of a run of free ports, and $PORT1 to $PORT31 are the rest.
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{
-		Dir:                 "testdata/script",
+	t.Parallel()
+	testscript.Run(t, scriptParams("testdata/script"))
+}
+
+func scriptParams(dir string) testscript.Params {
+	return testscript.Params{
+		Dir:                 dir,
 		RequireExplicitExec: true,
 		Setup:               setUpScript,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"cluster": startCluster, "replica": controlReplicas, "capture": capture, "await": await,
 		},
-	})
+	}
 }
 
 // processes are a script's replicas, by directory.

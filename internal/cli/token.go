@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/settings/access"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
@@ -24,18 +27,15 @@ call. --dir is one replica's directory, or a cluster's, which stands for every r
 		Example: `  carousel token issue auditor --read-only
   carousel token list --dir /var/lib/carousel
   carousel token revoke auditor`,
-		Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
 	command.PersistentFlags().StringVar(&dir, "dir", "carousel-data", "a replica's directory, a cluster's or a gateway's")
-	command.AddCommand(newIssueCommand(&dir), &cobra.Command{
-		Use: "revoke NAME", Short: "Revoke a token, and end its streams", Example: "  carousel token revoke auditor", Args: cobra.ExactArgs(1),
+	return withSubcommands(command, newIssueCommand(&dir), &cobra.Command{
+		Use: "revoke NAME", Short: "Revoke a token, and end its streams", Example: "  carousel token revoke auditor", Args: exactly("NAME"),
 		RunE: func(_ *cobra.Command, arguments []string) error { return revokeToken(dir, arguments[0]) },
 	}, &cobra.Command{
 		Use: "list", Short: "List the names and rights of tokens", Example: "  carousel token list", Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return listTokens(command, dir) },
 	})
-	return command
 }
 
 func newIssueCommand(dir *string) *cobra.Command {
@@ -44,7 +44,7 @@ func newIssueCommand(dir *string) *cobra.Command {
 		Use:     "issue NAME",
 		Short:   "Print a new token; replicas keep only its digest",
 		Example: "  carousel token issue billing\n  carousel token issue auditor --read-only",
-		Args:    cobra.ExactArgs(1),
+		Args:    exactly("NAME"),
 		RunE: func(command *cobra.Command, arguments []string) error {
 			right := access.Append
 			if readOnly {
@@ -63,11 +63,15 @@ func newIssueCommand(dir *string) *cobra.Command {
 
 // tokenFiles are those under a directory, with what they grant.
 type tokenFiles struct {
-	paths  []string
-	grants []access.Grant // a grant comes once for each file that has it
+	paths   []string
+	targets []string       // where those that exist lead
+	grants  []access.Grant // a grant comes once for each file that has it
 }
 
 func loadTokenFiles(dir string) (files tokenFiles, err error) {
+	if dir, err = filepath.Abs(dir); err != nil {
+		return files, err
+	}
 	children, err := os.ReadDir(dir)
 	replicas := []string{dir}
 	for _, child := range children {
@@ -89,11 +93,18 @@ func loadTokenFiles(dir string) (files tokenFiles, err error) {
 func takesTokens(dir string) bool {
 	return slices.ContainsFunc([]string{config.ReplicaFile, config.GatewayFile}, func(name string) bool {
 		_, err := os.Stat(filepath.Join(dir, name))
-		return err == nil
+		return err == nil || errors.Is(err, fs.ErrPermission) // Reading the tokens will name the cause.
 	})
 }
 
+// add counts a file once, however many replicas have a link to it.
 func (f *tokenFiles) add(path string) error {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		if slices.Contains(f.targets, target) {
+			return nil
+		}
+		f.targets = append(f.targets, target)
+	}
 	grants, err := access.List(path)
 	f.paths, f.grants = append(f.paths, path), append(f.grants, grants...)
 	return err
@@ -135,7 +146,7 @@ func listTokens(command *cobra.Command, dir string) error {
 	table := tabwriter.NewWriter(command.OutOrStdout(), 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NAME\tRIGHT\tREPLICAS")
 	for _, grant := range distinct {
-		fmt.Fprintf(table, "%s\t%s\t%d of %d\n", grant.Name, grant.Right, holders[grant], len(files.paths))
+		fmt.Fprintf(table, "%s\t%s\t%d of %d\n", printable.Line(grant.Name), grant.Right, holders[grant], len(files.paths))
 	}
 	return table.Flush()
 }

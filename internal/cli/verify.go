@@ -2,19 +2,16 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/receipt"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
-
-// maxReceiptBytes has room for thousands of changes of members.
-const maxReceiptBytes = 256 << 20
 
 type verifyFlags struct {
 	cluster        string
@@ -68,7 +65,7 @@ func verifyReceipt(history cluster.History, arguments []string) (*receipt.Receip
 		return nil, err
 	}
 	defer input.Close()
-	saved, err := io.ReadAll(io.LimitReader(input, maxReceiptBytes))
+	saved, err := files.ReadAll(input)
 	if err != nil {
 		return nil, err
 	}

@@ -8,10 +8,10 @@ import (
 	"net"
 	"slices"
 	"strings"
-	"unicode"
 
 	"connectrpc.com/connect"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/settings/access"
@@ -85,7 +85,7 @@ func plain(err error) error {
 // Printable keeps a replica's words from steering a terminal, or filling it.
 func Printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
+		if printable.Is(r) {
 			return r
 		}
 		return '?'

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -19,6 +20,23 @@ func TestViewMarksOnlyTheReplicasInTrouble(t *testing.T) {
 		notes, lags = append(notes, len(r.Notes)), append(lags, r.Lag)
 	}
 	if !slices.Equal(notes, []int{0, 0, 1, 1, 0, 2}) || !slices.Equal(lags, []uint64{0, 0, 0, 0, 4000, 0}) || v.CommitMS != 7 {
+		t.Errorf("got %+v", v)
+	}
+}
+
+func TestViewSaysHowManyMoreMayFail(t *testing.T) {
+	for size, margin := range map[int]int{6: 0, 11: 0, 16: 1} {
+		if v := newView(dashboardtest.TroubledReport(size)); v.Margin != margin {
+			t.Errorf("with one down and one liar of %d: got %d, want %d", size, v.Margin, margin)
+		}
+	}
+}
+
+func TestAMissingTokenIsNoTroubleAndTextStaysText(t *testing.T) {
+	report := dashboardtest.TroubledReport(6)
+	report.Replicas[1].Denied, report.Replicas[2].Err = remote.ErrDenied, errors.New("dial \u202egro.elpmaxe")
+	v := newView(report)
+	if r := v.Replicas[1]; !r.NoToken || len(r.Notes) > 0 || v.Replicas[2].Notes[0] != `dial \u202egro.elpmaxe` {
 		t.Errorf("got %+v", v)
 	}
 }

@@ -1,10 +1,12 @@
 package dashboard
 
 import (
+	"errors"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/remote"
@@ -17,6 +19,7 @@ type view struct {
 	Protocol      string     `json:"protocol"`
 	Trouble       string     `json:"trouble"` // why it cannot commit
 	Faulty        int        `json:"faulty"`
+	Margin        int        `json:"margin"` // how many more may fail
 	Epoch         uint64     `json:"epoch"`
 	Configuration uint64     `json:"configuration"`
 	Sequencer     cluster.ID `json:"sequencer"`
@@ -34,18 +37,19 @@ type replica struct {
 	Lag      uint64     `json:"lag"`
 	Source   uint32     `json:"source"`
 	Fallback bool       `json:"fallback"`
-	Notes    []string   `json:"notes"` // never nil
+	Notes    []string   `json:"notes"`    // what is amiss; never nil
+	NoToken  bool       `json:"no_token"` // so it told only what it tells anyone
 }
 
 func newView(report *remote.Report) view {
 	ring := report.Ring
 	v := view{
-		Cluster: ring.Cluster.String()[:12], Protocol: ring.Protocol.String(), Faulty: ring.Faulty(), Epoch: ring.Epoch,
+		Cluster: ring.Cluster.String()[:12], Protocol: ring.Protocol.String(), Faulty: ring.Faulty(), Margin: report.Margin(), Epoch: ring.Epoch,
 		Configuration: report.Configuration, Sequencer: report.Sequencer, Length: report.Length,
 		CommitMS: commitMilliseconds(report), Replicas: []replica{},
 	}
 	if report.Trouble != nil {
-		v.Trouble = report.Trouble.Error()
+		v.Trouble = printable.Line(report.Trouble.Error())
 	}
 	for _, status := range report.Replicas {
 		v.Replicas = append(v.Replicas, newReplica(report, status))
@@ -55,12 +59,18 @@ func newView(report *remote.Report) view {
 
 func newReplica(report *remote.Report, s remote.ReplicaStatus) replica {
 	r := replica{ID: s.ID, Role: s.Member.Role.String(), Up: s.Err == nil, Length: s.GetLength(), Source: s.GetSource(), Fallback: s.GetFallback()}
+	if r.NoToken = errors.Is(s.Denied, remote.ErrDenied); r.NoToken {
+		s.Denied = nil // That is no trouble of the replica's.
+	}
 	if r.Up {
 		r.Lag = report.Length - min(report.Length, r.Length)
 		s.StatusResponse = withoutKnownGaps(report, s)
 	}
 	if r.Notes = s.Notes(); slices.ContainsFunc(report.Evidence, func(e *wire.Evidence) bool { return e.Member == s.ID }) {
 		r.Notes = append(r.Notes, "signed two conflicting messages")
+	}
+	for i, note := range r.Notes {
+		r.Notes[i] = printable.Line(note)
 	}
 	return r
 }

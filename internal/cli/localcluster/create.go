@@ -20,6 +20,16 @@ type Options struct {
 	Protocol  cluster.Protocol
 	Addresses []Addresses     // one for each replica, in place of Replicas and Port
 	Settings  config.Settings // apart from the addresses; the defaults if zero
+	Stop      <-chan struct{} // closing it makes Create give up
+}
+
+func (o *Options) stopped() error {
+	select {
+	case <-o.Stop:
+		return errors.New("interrupted, so the cluster was not made")
+	default:
+		return nil
+	}
 }
 
 // ReplicaDir returns where a member of the cluster under dir keeps its files.
@@ -76,7 +86,10 @@ func claim(dir string, paths []string) error {
 func populate(dir string, o Options) (cluster.History, error) {
 	contacts := make([]config.Contact, len(o.Addresses))
 	for id, addresses := range o.Addresses {
-		var err error
+		err := o.stopped()
+		if err != nil {
+			return nil, err
+		}
 		if contacts[id], err = Generate(ReplicaDir(dir, cluster.ID(id)), addresses, o.Settings); err != nil {
 			return nil, err
 		}
@@ -92,7 +105,7 @@ func populate(dir string, o Options) (cluster.History, error) {
 	text := config.FormatCluster(history)
 	for _, member := range history.Latest().Members {
 		replica := ReplicaDir(dir, member.ID)
-		if err := errors.Join(copyTokens(ReplicaDir(dir, 0), replica), install(replica, history.Identity(), text)); err != nil {
+		if err := errors.Join(o.stopped(), copyTokens(ReplicaDir(dir, 0), replica), install(replica, history.Identity(), text)); err != nil {
 			return nil, err
 		}
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
-	"github.com/carousel-log/carousel/internal/base/textfile"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -47,7 +46,7 @@ func (r *Receipt) Text() []byte {
 
 // Parse reads a receipt as an editor may have saved it. It does not verify it.
 func Parse(saved []byte) (*Receipt, error) {
-	text, err := textfile.Decode(saved)
+	text, err := decode(saved)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +133,7 @@ func sameFields(fields map[string]json.RawMessage, canonical []byte) error {
 	}
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		if wanted[name] == nil {
-			return fmt.Errorf("it has the unknown field %q", name)
+			return fmt.Errorf("it has the unknown field %.80q", name)
 		}
 	}
 	return err

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
 	"slices"
 
 	"github.com/gofrs/flock"
@@ -52,6 +53,11 @@ func NewToken(name string, right Right) (string, Grant) {
 	token := tokenPrefix + rand.Text()
 	return token, Grant{name, right, digest.Of([]byte(token))}
 }
+
+var tokenForm = regexp.MustCompile("^" + tokenPrefix + "[A-Z2-7]{26,}$")
+
+// IsToken reports whether text has the form of a token.
+func IsToken(text string) bool { return tokenForm.MatchString(text) }
 
 func (g Grant) validate() error {
 	switch {

@@ -37,7 +37,7 @@ func LoadClient(path string) (*Client, error) {
 	file := clientFile{Cluster: ClusterFile}
 	err := ReadTOML(path, &file)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("no client settings, such as carousel dev or init writes: %w", err)
+		return nil, fmt.Errorf("no client settings, such as carousel dev, init or client writes: %w", err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -65,6 +65,22 @@ func LoadClient(path string) (*Client, error) {
 
 // SaveClient writes a client.toml that lies beside its cluster.toml.
 func SaveClient(path, token string) error {
-	file := clientFile{Format: Format, Cluster: ClusterFile, Token: token}
+	return (&Client{ClusterPath: filepath.Join(filepath.Dir(path), ClusterFile), DefaultToken: token}).Save(path)
+}
+
+// Save writes a client.toml. If the cluster's file lies beside it or below, the two can be moved together.
+func (c *Client) Save(path string) error {
+	dir, dirErr := filepath.Abs(filepath.Dir(path))
+	clusterPath, err := filepath.Abs(c.ClusterPath)
+	if err := cmp.Or(dirErr, err); err != nil {
+		return err
+	}
+	if relative, err := filepath.Rel(dir, clusterPath); err == nil && filepath.IsLocal(relative) {
+		clusterPath = relative
+	}
+	file := clientFile{Format: Format, Cluster: clusterPath, Token: c.DefaultToken, Addresses: c.Addresses, Tokens: map[string]string{}}
+	for id, token := range c.Tokens {
+		file.Tokens[strconv.Itoa(int(id))] = token
+	}
 	return WriteFile(path, FormatTOML("A client's credentials. Keep this file private.", file), Private)
 }

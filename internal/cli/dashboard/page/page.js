@@ -23,7 +23,8 @@ function row(replica, view) {
   line.className = condition(replica, view);
   const role = replica.id === view.sequencer ? "sequencer" : replica.role;
   const figures = replica.up ? [number(replica.length), number(replica.lag)] : ["–", "–"];
-  for (const text of [replica.id, role, ...figures, replica.notes.join("; ")]) line.insertCell().textContent = text;
+  const notes = replica.no_token ? [...replica.notes, "no details without a token"] : replica.notes;
+  for (const text of [replica.id, role, ...figures, notes.join("; ")]) line.insertCell().textContent = text;
   return line;
 }
 
@@ -32,8 +33,15 @@ function showHealth(text, bad) {
   element("health").classList.toggle("bad", bad);
 }
 
+function margin(view) {
+  if (view.faulty === 0) return "no replica may fail";
+  if (view.margin === view.faulty) return `${view.margin} may fail`;
+  return `${view.margin || "no"} more may fail`;
+}
+
 function show(view) {
-  showHealth(view.trouble || "Can commit", Boolean(view.trouble));
+  showHealth(view.trouble || `Can commit; ${margin(view)}`, Boolean(view.trouble));
+  element("health").classList.toggle("degraded", !view.trouble && view.margin < view.faulty);
   element("about").textContent =
     `${view.protocol} · F = ${view.faulty} · epoch ${view.epoch} · configuration ${view.configuration} · cluster ${view.cluster}`;
   element("length").textContent = number(view.length);

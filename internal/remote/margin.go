@@ -1,0 +1,42 @@
+package remote
+
+import (
+	"slices"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// Faulty returns the voters that count against F now: they cannot take part in a
+// commit, have forgotten their votes, or are proved to have lied.
+func (r *Report) Faulty() []cluster.ID {
+	faulty := []cluster.ID{}
+	if len(r.Replicas) == 0 {
+		return faulty
+	}
+	missing := r.missing()
+	if len(r.Replicas) == 1 { // Only this replica was asked, so its word stands for the others.
+		for _, id := range r.Replicas[0].GetMissing() {
+			missing = append(missing, int(id))
+		}
+	}
+	for _, voter := range r.Ring.Seats {
+		forgot := slices.ContainsFunc(r.Replicas, func(s ReplicaStatus) bool { return s.ID == voter.ID && s.GetForgotVotes() })
+		lied := slices.ContainsFunc(r.Evidence, func(e *wire.Evidence) bool { return e.Member == voter.ID })
+		if forgot || lied || slices.Contains(missing, int(voter.ID)) {
+			faulty = append(faulty, voter.ID)
+		}
+	}
+	return faulty
+}
+
+// Margin returns how many more voters may fail.
+func (r *Report) Margin() int {
+	if r.Trouble != nil {
+		return 0
+	}
+	return max(0, r.Ring.Faulty()-len(r.Faulty()))
+}
+
+// Member finds a member of the latest epoch known. It uses no network.
+func (c *Cluster) Member(id cluster.ID) (cluster.Member, bool) { return c.view.Load().ring.Member(id) }
