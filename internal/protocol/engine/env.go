@@ -17,6 +17,7 @@ type Env struct {
 	Now time.Duration // of the event that is being handled
 
 	wakeAt time.Duration
+	spent  time.Duration // the work that the event has caused
 	err    error
 }
 

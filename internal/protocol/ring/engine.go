@@ -74,20 +74,26 @@ func (e *Engine) HandOver() { e.Pacemaker.HandOver() }
 // Wants reports whether a batch could be of use, without hashing it.
 func (e *Engine) Wants(from cluster.ID, batch *wire.Batch) bool {
 	e.tick()
-	return e.Router.Wants(e.Peers.Get(from), batch)
+	p := e.Peers.Get(from)
+	wanted := !e.Peers.Overdrawn(p) && e.Router.Wants(p, batch)
+	if !wanted {
+		e.Peers.Charge(p, peers.Cost(batch))
+	}
+	return wanted
 }
 
-// Receive takes a message from a peer.
+// Receive takes a message from a peer, and charges the peer for the work that it caused.
 func (e *Engine) Receive(from cluster.ID, message wire.Message) {
 	e.tick()
 	p := e.Peers.Get(from)
-	if e.env.Stopped() || !e.Peers.Charge(p, peers.Cost(message)) {
-		return
+	e.env.Waive() // what went before is not this peer's doing
+	if e.env.Spend(peers.Cost(message)); !e.env.Stopped() && !e.Peers.Overdrawn(p) {
+		if err := e.handle(p, message); err != nil {
+			e.env.Log.Debug("refused a message", "peer", from, "kind", message.Kind(), "error", err)
+			e.env.Spend(peers.ForgeryCost)
+		}
 	}
-	if err := e.handle(p, message); err != nil {
-		e.env.Log.Debug("refused a message", "peer", from, "kind", message.Kind(), "error", err)
-		e.Peers.Charge(p, peers.ForgeryCost)
-	}
+	e.Peers.Charge(p, e.env.TakeSpent())
 }
 
 // handle returns an error only for a message that no correct peer sends.
@@ -98,7 +104,7 @@ func (e *Engine) handle(p *peers.Peer, message wire.Message) error {
 	case *wire.Proposal:
 		return e.Voter.ReceiveProposal(p, m)
 	case *wire.Votes:
-		e.Voter.ReceiveVotes(p, m)
+		return e.Voter.ReceiveVotes(p, m)
 	case *wire.Complaints:
 		return e.Pacemaker.Receive(m)
 	case *wire.Reports:
@@ -114,7 +120,7 @@ func (e *Engine) handle(p *peers.Peer, message wire.Message) error {
 	case *wire.Fetch:
 		e.Server.ReceiveFetch(p, m)
 	case *wire.FetchHistory:
-		e.Server.ServeHistory(p, m)
+		e.Server.ReceiveFetchHistory(p, m)
 	case *wire.History:
 		certified, err := e.Fetcher.ReceiveHistory(p, m)
 		if certified {
@@ -143,7 +149,7 @@ func (e *Engine) Status() engine.Status {
 	e.tick()
 	t, head := e.Blocks, e.Blocks.Ledger.Head()
 	s := engine.Status{
-		Ring: e.env.Ring, Configuration: t.State.Current, Sequencer: t.Sequencer(), Adopted: t.State.Active(),
+		Ring: t.Ledger.Ring(), Configuration: t.State.Current, Sequencer: t.Sequencer(), Adopted: t.State.Active(),
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: t.Tip().Block.Length, Ending: t.Tip().Next != nil,
 		Recovering: e.Guard.Recovering(), CatchingUp: e.Fetcher.CatchingUp(), Oldest: e.Fetcher.NeedsSnapshot(),
 		Source: e.env.Self.ID, Missing: e.Peers.Missing(), CommitTime: e.Pace.CommitTime(), Evidence: e.Evidence.All(),

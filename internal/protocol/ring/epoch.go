@@ -6,7 +6,7 @@ import "github.com/carousel-log/carousel/internal/protocol/engine"
 // last, so their votes and reports cannot mix.
 func (e *Engine) beginEpoch() {
 	ledger := e.Blocks.Ledger
-	e.env.Seat = engine.SeatOf(ledger.Ring(), e.Outbox.Public())
+	e.env.Seat = engine.SeatOf(e.env.Metered(ledger.Ring()), e.Outbox.Public())
 	e.Pace.Update(e.env.Ring.Size(), e.host.Rate())
 	e.Outbox.Discard()
 	e.Peers.BeginEpoch()

@@ -1,9 +1,14 @@
 package ring
 
 import (
+	"time"
+
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
+
+// linkCost is the work of a TLS handshake, and of what a new link is sent.
+const linkCost = time.Millisecond
 
 // Connected starts a link afresh, and sends again all that the peer may have missed.
 func (e *Engine) Connected(id cluster.ID) {
@@ -13,6 +18,7 @@ func (e *Engine) Connected(id cluster.ID) {
 	e.Router.Connected(p)
 	e.repeatTo(p)
 	e.Evidence.SendTo(p)
+	e.Peers.Charge(p, linkCost)
 }
 
 // Disconnected forgets what depended on a link.

@@ -49,7 +49,7 @@ func (e *Engine) assemble(config Config) {
 	e.Blocks = &blocks.Tree{Env: env, Store: disk, Ledger: recovered.Ledger, Batches: e.Batches, State: agreement.State{Promise: recovered.Promise}}
 	e.Guard = &recovery.Guard{Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Outbox: e.Outbox}
 	e.Fetcher = &fetch.Fetcher{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard}
-	e.Server = &fetch.Server{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers}
+	e.Server = &fetch.Server{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches}
 	e.Pacemaker = &pacemaker.Pacemaker{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence,
 		Outbox: e.Outbox, CatchingUp: e.Fetcher.CatchingUp, Entered: e.entered,

@@ -11,26 +11,34 @@ import (
 
 // A Subscriber is a successor that has activated its link.
 type Subscriber struct {
-	ID      cluster.ID
-	OwnOnly bool // it bypasses this replica, and wants only what this replica signs
+	ID         cluster.ID
+	OwnOnly    bool // it bypasses this replica, and wants only what this replica signs
+	OwedRounds bool // it has yet to be sent the proposals and votes from before it came
 
-	distance int
-	sent     []uint64      // for each lane, the timestamp that it has or was sent
-	ownReach uint64        // how much of its own lane it may have lost
-	servedAt time.Duration // when it last took a batch or had none waiting
+	distance  int
+	sent      []uint64 // for each lane, the timestamp that it has or was sent
+	furthest  []uint64 // the same, over all its activations
+	repeating bool
+	ownReach  uint64        // how much of its own lane it may have lost
+	servedAt  time.Duration // when it last took a batch or had none waiting
 }
+
+// Repeating reports whether the subscriber may be asking for batches a second time:
+// it has not taken a new one since it activated its link, or since its last repeat.
+func (s *Subscriber) Repeating() bool { return s.repeating }
 
 // Downstream is the successors that a replica relays to. Each has a cursor in
 // every lane, not a queue, so a slow one costs no memory.
 type Downstream struct {
 	self        cluster.ID
 	lanes       *Lanes
-	subscribers []*Subscriber // nearest first; at most F+1
+	subscribers []*Subscriber           // nearest first; at most F+1
+	furthest    map[cluster.ID][]uint64 // for each that ever was one
 }
 
 // NewDownstream returns one with no subscriber.
 func NewDownstream(self cluster.ID, lanes *Lanes) *Downstream {
-	return &Downstream{self: self, lanes: lanes}
+	return &Downstream{self: self, lanes: lanes, furthest: map[cluster.ID][]uint64{}}
 }
 
 // Subscribers returns them, nearest first.
@@ -50,7 +58,13 @@ func (d *Downstream) Activate(peer cluster.ID, message *wire.Activate, now time.
 		return nil
 	}
 	d.Deactivate(peer)
-	subscriber := &Subscriber{peer, message.OwnOnly, distance, slices.Clone(message.Lanes), d.lanes.Of(peer).Reach(), now}
+	if d.furthest[peer] == nil {
+		d.furthest[peer] = make([]uint64, ring.Size())
+	}
+	subscriber := &Subscriber{
+		ID: peer, OwnOnly: message.OwnOnly, distance: distance, sent: slices.Clone(message.Lanes), furthest: d.furthest[peer],
+		ownReach: d.lanes.Of(peer).Reach(), servedAt: now, repeating: true,
+	}
 	d.subscribers = append(d.subscribers, subscriber)
 	slices.SortFunc(d.subscribers, func(a, b *Subscriber) int { return a.distance - b.distance })
 	return subscriber
@@ -86,6 +100,8 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	position, location, found := d.next(s, false)
 	if found {
 		s.sent[position]++
+		s.repeating = s.sent[position] <= s.furthest[position]
+		s.furthest[position] = max(s.furthest[position], s.sent[position])
 		s.servedAt = now
 	}
 	return location, found

@@ -68,6 +68,7 @@ func (s *Set) Receive(evidence *wire.Evidence) error {
 	if s.Convicted(evidence.Member) || s.moot(evidence) {
 		return nil
 	}
+	s.Spend(engine.LookupCost)
 	if err := evidence.Verify(s.Store.Memberships().Ring(evidence.Epoch(), s.Ring.Verifier)); err != nil {
 		return err
 	}

@@ -102,6 +102,9 @@ func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certifie
 		f.ReviewNow()
 	}
 	f.source(p).oldest, f.source(p).lead = history.Oldest, 0
+	if progress {
+		f.Waive()
+	}
 	if f.Claimed(p, history.Committed); f.historyFrom == p {
 		f.answered(p, history, before, progress)
 	}

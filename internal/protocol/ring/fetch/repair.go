@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
@@ -40,11 +41,15 @@ func (f *Fetcher) RepairBatch(batch *wire.Batch) bool {
 		return false
 	}
 	repaired, err := f.Store.RepairBatch(batch)
+	if repaired {
+		f.Waive()
+	}
 	return f.Failed(err) || repaired
 }
 
 func (f *Fetcher) repairBlocks(fetched []wire.Block) {
 	for i := 0; i < len(fetched) && len(f.Store.Damaged()) > 0; i++ {
+		f.Spend(engine.SignatureCost)
 		if _, err := f.Store.RepairBlock(&fetched[i]); f.Failed(err) {
 			return
 		}

@@ -12,21 +12,22 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-// A Server answers the other replicas' requests for blocks and batches.
+// A Server answers the other replicas' requests for blocks and batches. A request
+// only joins a queue, and the route has it answered in small steps, between other events.
 type Server struct {
 	*engine.Env
 	Store   *store.Store
 	Blocks  *blocks.Tree
 	Batches *batches.Pool
-	Peers   *peers.Table
 
 	askers []*asker
 }
 
-// An asker waits for batches from this replica.
+// An asker waits for answers from this replica.
 type asker struct {
-	peer   *peers.Peer
-	pieces []wire.Piece // at most wire.MaxFetchPieces
+	peer    *peers.Peer
+	pieces  []wire.Piece       // at most wire.MaxFetchPieces
+	history *wire.FetchHistory // its latest
 }
 
 // BeginEpoch forgets every request.
@@ -34,49 +35,58 @@ func (s *Server) BeginEpoch() { s.askers = nil }
 
 // Disconnected forgets a peer's requests.
 func (s *Server) Disconnected(p *peers.Peer) {
-	if a := s.asker(p); a != nil {
-		a.pieces = nil
-	}
+	s.askers = slices.DeleteFunc(s.askers, func(a *asker) bool { return a.peer == p })
 }
 
 func (s *Server) asker(p *peers.Peer) *asker {
-	if i := slices.IndexFunc(s.askers, func(a *asker) bool { return a.peer == p }); i >= 0 {
-		return s.askers[i]
+	i := slices.IndexFunc(s.askers, func(a *asker) bool { return a.peer == p })
+	if i < 0 {
+		i, s.askers = len(s.askers), append(s.askers, &asker{peer: p})
 	}
-	return nil
+	return s.askers[i]
 }
 
-// ReceiveFetch queues a request for batches, which the route serves as its link allows.
+// ReceiveFetch queues a request for batches.
 func (s *Server) ReceiveFetch(p *peers.Peer, fetch *wire.Fetch) {
 	a := s.asker(p)
-	if a == nil {
-		a = &asker{peer: p}
-		s.askers = append(s.askers, a)
-	}
 	a.pieces = append(a.pieces, fetch.Pieces...)
 	a.pieces = a.pieces[max(0, len(a.pieces)-wire.MaxFetchPieces):]
 }
 
-// Askers counts the peers that wait for batches.
+// ReceiveFetchHistory queues a request for blocks, in place of that peer's last.
+func (s *Server) ReceiveFetchHistory(p *peers.Peer, request *wire.FetchHistory) {
+	s.asker(p).history = request
+}
+
+// Askers counts the peers that wait for answers.
 func (s *Server) Askers() int { return len(s.askers) }
 
 // DropServed forgets those that no longer do.
 func (s *Server) DropServed() {
-	s.askers = slices.DeleteFunc(s.askers, func(a *asker) bool { return len(a.pieces) == 0 })
+	s.askers = slices.DeleteFunc(s.askers, func(a *asker) bool { return len(a.pieces) == 0 && a.history == nil })
 }
 
-// ServeOne sends one of the askers the next batch that the replica has for it, and returns its size.
-func (s *Server) ServeOne(which int) (sent int) {
+// ServeOne takes one step for one of the askers: it sends blocks, or looks for one
+// batch. It returns the bytes that it sent and the work, which is 0 if it could do nothing.
+func (s *Server) ServeOne(which int) (sent int, work time.Duration) {
 	a := s.askers[which]
-	for len(a.pieces) > 0 && !s.Stopped() && s.Room(a.peer.ID) {
-		piece := a.pieces[0]
-		a.pieces = a.pieces[1:]
-		if batch := s.find(piece); batch != nil {
-			s.Send(a.peer.ID, batch)
-			return len(batch.Bytes())
-		}
+	switch {
+	case a.history != nil:
+		history := s.history(a.history)
+		a.history = nil
+		s.Send(a.peer.ID, history)
+		sent = len(wire.Body(history))
+		return sent, time.Duration(1+len(history.Blocks))*engine.LookupCost + engine.BytesCost(2*sent)
+	case len(a.pieces) == 0 || !s.Room(a.peer.ID):
+		return 0, 0
 	}
-	return 0
+	piece := a.pieces[0]
+	a.pieces = a.pieces[1:]
+	if batch := s.find(piece); batch != nil {
+		s.Send(a.peer.ID, batch)
+		return len(batch.Bytes()), engine.LookupCost + peers.Cost(batch)
+	}
+	return 0, engine.LookupCost
 }
 
 func (s *Server) find(piece wire.Piece) *wire.Batch {
@@ -97,8 +107,8 @@ func (s *Server) find(piece wire.Piece) *wire.Batch {
 	return s.Batches.Read(held.Location)
 }
 
-// ServeHistory answers with committed blocks, or else with those that lead to a base.
-func (s *Server) ServeHistory(p *peers.Peer, request *wire.FetchHistory) {
+// history returns committed blocks, or else those that lead to a base.
+func (s *Server) history(request *wire.FetchHistory) *wire.History {
 	history, err := s.Store.History(request.Above)
 	if !s.Batches.Readable(err) {
 		history = &wire.History{}
@@ -112,8 +122,7 @@ func (s *Server) ServeHistory(p *peers.Peer, request *wire.FetchHistory) {
 	if history.Oldest > request.Above+1 {
 		history.Certificate = s.certificateAbove(request.Above)
 	}
-	s.Peers.Charge(p, time.Duration(len(history.Blocks))*peers.UselessCost)
-	s.Send(p.ID, history)
+	return history
 }
 
 // certificateAbove returns the last certificate of the epoch that follows a height.

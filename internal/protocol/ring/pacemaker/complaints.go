@@ -1,6 +1,8 @@
 package pacemaker
 
 import (
+	"errors"
+
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
@@ -22,6 +24,9 @@ func (m *Pacemaker) message(complaint wire.Complaint) *wire.Complaints {
 func (m *Pacemaker) Receive(message *wire.Complaints) error {
 	if !m.Seated || !m.Blocks.InEpoch(message.Epoch) {
 		return nil
+	}
+	if len(message.Complaints) > m.Ring.Faulty()+1 {
+		return errors.New("there are more complaints than end a configuration")
 	}
 	for _, complaint := range message.Complaints {
 		if complaint.Configuration < m.Blocks.State.Current {

@@ -4,42 +4,72 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
-// A peer's messages use up time, roughly what they may cost to handle, and it
-// earns that back as time passes. One that runs far into debt is not read for a
-// while, so a flood takes a bounded share of the replica.
-const allowance = 2 * time.Second
-
+// A peer is charged for the work that its messages caused and that brought the
+// replica nothing, and earns that back as time passes. One that has used up its
+// burst is not read for a while, so all that may be faulty together get a
+// bounded share of the replica's time.
 const (
-	// ForgeryCost is charged for a message that no correct peer sends.
-	ForgeryCost = 200 * time.Millisecond
-	// UselessCost is charged for a message of the ring that brought nothing.
-	UselessCost = 100 * time.Microsecond
+	faultyShare = 10 // one part in this many
+	burst       = 100 * time.Millisecond
+
+	// ForgeryCost is added for a message that no correct peer sends.
+	ForgeryCost = burst / 10
 )
 
-// Cost is what a message is charged before it is handled.
+// Cost is the work of receiving a message, before anything in it is checked.
 func Cost(message wire.Message) time.Duration {
-	switch message.(type) {
-	case *wire.Batch, *wire.Votes, *wire.Proposal:
-		return 0 // they come at the ring's pace, and are charged if they are useless
-	case *wire.Announcement, *wire.Reports, *wire.Activate, *wire.Change:
-		return 10 * time.Millisecond
+	const (
+		voteBytes = 66
+		tipBytes  = 42 // and hashed
+	)
+	bytes := 0
+	switch m := message.(type) {
+	case *wire.Batch:
+		bytes = len(m.Bytes()) + 64*len(m.Requests)
+	case *wire.Extension:
+		bytes = len(m.Body)
+	case *wire.Proposal:
+		bytes = 2 * tipBytes * len(m.Block.Tips)
+	case *wire.Votes:
+		bytes = voteBytes * len(m.Votes)
 	case *wire.Complaints:
-		return 2 * time.Millisecond
+		bytes = voteBytes * len(m.Complaints)
+	case *wire.Reports:
+		bytes = 8 * voteBytes * len(m.Reports)
+	case *wire.Announcement:
+		bytes = 8 * voteBytes * len(m.Reports.Reports)
+	case *wire.Change:
+		bytes = 10 * voteBytes * len(m.Next.Members)
+	case *wire.History:
+		for i := range m.Blocks {
+			bytes += 2 * tipBytes * (4 + len(m.Blocks[i].Tips))
+		}
 	}
-	return 200 * time.Microsecond
+	return engine.MessageCost + engine.BytesCost(bytes)
 }
 
-// Charge reports whether the peer is still within its allowance.
-func (t *Table) Charge(p *Peer, cost time.Duration) bool {
-	if cost == 0 {
-		return true
-	}
-	if p.debt = min(max(p.debt, t.Now)+cost, t.Now+2*allowance); p.debt <= t.Now+allowance {
-		return true
-	}
-	t.Log.Debug("paused a peer that floods", "peer", p.ID)
-	t.Pause(p.ID, allowance)
-	return false
+// earning returns how long a peer takes to earn back that much work. Members
+// without a vote are not among the F, and any number of them may lie.
+func (t *Table) earning(work time.Duration) time.Duration {
+	return work * faultyShare * time.Duration(max(1, t.Ring.Faulty()+len(t.Ring.Members)-t.Ring.Size()))
 }
+
+// Charge adds to a peer's debt, and pauses the peer if that is more than its burst.
+func (t *Table) Charge(p *Peer, work time.Duration) {
+	if work == 0 {
+		return
+	}
+	limit := t.earning(burst)
+	// The cap keeps a correct peer that had a bad moment from being shut out for long.
+	if p.debtUntil = min(max(p.debtUntil, t.Now)+t.earning(work), t.Now+2*limit); p.debtUntil > t.Now+limit {
+		t.Log.Debug("paused a peer that floods", "peer", p.ID)
+		t.Pause(p.ID, p.debtUntil-t.Now-limit+limit/16)
+	}
+}
+
+// Overdrawn reports whether a peer's messages still come although it was paused,
+// as they may on a new link. They are not worth a look.
+func (t *Table) Overdrawn(p *Peer) bool { return p.debtUntil > t.Now+t.earning(burst)*3/2 }

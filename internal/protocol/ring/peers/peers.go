@@ -22,7 +22,7 @@ type Peer struct {
 	Vector       *wire.Vector  // its latest
 	WelcomeUntil time.Duration // until when batches that it was asked for may still come
 
-	debt time.Duration // until when its past messages have used up its allowance
+	debtUntil time.Duration // when it will have earned back the work that it caused
 }
 
 // A Table holds one Peer for each member that was ever heard of.

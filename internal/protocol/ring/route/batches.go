@@ -4,8 +4,11 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
+	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
+	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
 // A relay shares the uplink between the ring and whoever else wants batches.
@@ -17,6 +20,7 @@ type relay struct {
 	relayedAt time.Duration // when the first subscriber last got a batch
 	sparedAt  time.Duration // when the others may have the next
 	spareTurn int
+	share     fetch.Share
 }
 
 // SendBatch passes on a batch that has just been kept, or synced at its origin.
@@ -28,58 +32,93 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 }
 
 // RelayBatches fills the first subscriber's link. Other subscribers and fetches
-// share what is spare, since F of them may be there only to split the uplink.
+// share what is spare, of the link and of the replica's time, since F of them may
+// be there only to use those up.
 func (r *Router) RelayBatches() {
 	t, first := &r.relay, r.downstream.First(r.Now, r.Pace.Patience())
-	for first != nil && r.relayOne(first) > 0 {
-		t.relayedAt = r.Now
+	if first != nil {
+		r.relayFirst(first)
 	}
-	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) {
-		sent := r.spareOne(first)
-		if sent == 0 {
+	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) && t.share.Ready() {
+		sent, work := r.spareOne(first)
+		if work == 0 {
 			return
 		}
-		if r.Now-t.relayedAt < r.Pace.Patience() {
+		if t.share.Use(work, r.busy()); r.relaying() {
 			t.sparedAt = max(t.sparedAt, r.Now-time.Millisecond) + min(pace.SpareShare*r.Pace.Transmit(sent), r.Pace.Timeout())
 		}
 	}
 }
 
+// relaying reports whether the first subscriber is taking batches.
+func (r *Router) relaying() bool { return r.Now-r.relay.relayedAt < r.Pace.Patience() }
+
+// busy reports whether the ring has work for the replica.
+func (r *Router) busy() bool { return r.relaying() || len(r.Blocks.Rounds()) > 0 }
+
+// relayFirst sends at the link's speed, except what the subscriber asks for a second time.
+func (r *Router) relayFirst(first *broadcast.Subscriber) {
+	for r.waiting(first) {
+		owed := first.OwedRounds
+		if (owed || first.Repeating()) && !r.relay.share.Ready() {
+			return
+		}
+		_, work := r.relayOne(first)
+		if work == 0 {
+			return
+		}
+		if r.relay.relayedAt = r.Now; owed || first.Repeating() {
+			r.relay.share.Use(work, r.busy())
+		}
+	}
+}
+
+func (r *Router) waiting(s *broadcast.Subscriber) bool {
+	return !r.Stopped() && (s.OwedRounds || r.downstream.Waiting(s))
+}
+
 func (r *Router) spareWanted(first *broadcast.Subscriber) bool {
 	for _, s := range r.downstream.Subscribers() {
-		if s != first && r.downstream.Waiting(s) {
+		if s != first && r.waiting(s) {
 			return true
 		}
 	}
 	return r.Server.Askers() > 0
 }
 
-// spareOne sends one batch to the next in turn who can take one, and returns its size.
-func (r *Router) spareOne(first *broadcast.Subscriber) (sent int) {
+// spareOne takes one step for the next in turn for whom there is one.
+func (r *Router) spareOne(first *broadcast.Subscriber) (sent int, work time.Duration) {
 	t, subscribers := &r.relay, r.downstream.Subscribers()
 	turns := len(subscribers) + r.Server.Askers()
-	for i := 0; i < turns && sent == 0; i++ {
+	for i := 0; i < turns && work == 0; i++ {
 		t.spareTurn = (t.spareTurn + 1) % turns
 		if t.spareTurn >= len(subscribers) {
-			sent = r.Server.ServeOne(t.spareTurn - len(subscribers))
-		} else if s := subscribers[t.spareTurn]; s != first {
-			sent = r.relayOne(s)
+			sent, work = r.Server.ServeOne(t.spareTurn - len(subscribers))
+		} else if s := subscribers[t.spareTurn]; s != first && r.waiting(s) {
+			sent, work = r.relayOne(s)
 		}
 	}
 	r.Server.DropServed()
-	return sent
+	return sent, work
 }
 
-// relayOne sends a subscriber its next batch, if it has room, and returns the size.
-func (r *Router) relayOne(s *broadcast.Subscriber) (sent int) {
-	for !r.Stopped() && r.downstream.Waiting(s) && r.Room(s.ID) {
-		location, _ := r.downstream.Take(s, r.Now)
-		if batch := r.read(location); batch != nil {
-			r.Send(s.ID, batch)
-			return len(batch.Bytes())
-		}
+// relayOne sends a waiting subscriber the rounds, or else its next batch if it has
+// room. It returns the bytes and the work, which is 0 if it could do nothing.
+func (r *Router) relayOne(s *broadcast.Subscriber) (sent int, work time.Duration) {
+	if s.OwedRounds {
+		sent = r.relayRounds(s)
+		return sent, engine.MessageCost + engine.BytesCost(4*sent)
 	}
-	return 0
+	if !r.Room(s.ID) {
+		return 0, 0
+	}
+	location, _ := r.downstream.Take(s, r.Now)
+	batch := r.read(location)
+	if batch == nil {
+		return 0, engine.LookupCost
+	}
+	r.Send(s.ID, batch)
+	return len(batch.Bytes()), peers.Cost(batch)
 }
 
 func (r *Router) read(location broadcast.Location) *wire.Batch {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
@@ -58,7 +59,9 @@ func (r *Router) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	if lane == nil {
 		return nil
 	}
-	if err := batch.Verify(r.Ring); err != nil || r.Batches.Held(batch.Digest()) != nil {
+	// The host has hashed the batch, and checked it in the ledger's own ring.
+	r.Spend(engine.SignatureCost + engine.BytesCost(batch.Weight()))
+	if err := batch.Verify(r.Blocks.Ledger.Ring()); err != nil || r.Batches.Held(batch.Digest()) != nil {
 		return err
 	}
 	if variants := lane.Variants(batch.Timestamp); len(variants) > 0 {
@@ -74,6 +77,7 @@ func (r *Router) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	if held := r.Batches.Keep(batch); held != nil {
 		r.Delivered(p)
 		r.SendBatch(held, batch)
+		r.Waive()
 	}
 	if !wanted {
 		r.Fetcher.Flowed()

@@ -46,7 +46,7 @@ type Router struct {
 func (r *Router) BeginEpoch() {
 	r.upstream = broadcast.NewUpstream(r.Ring, r.Self.ID, r.Seated, r.Log)
 	r.downstream = broadcast.NewDownstream(r.Self.ID, r.Batches.Lanes)
-	r.relay, r.vectors = relay{}, vectors{}
+	r.relay, r.vectors = relay{share: fetch.Share{Env: r.Env}}, vectors{}
 	for _, p := range r.Peers.Linked() {
 		r.upstream.SetConnected(p.ID, true)
 	}
@@ -94,14 +94,9 @@ func (r *Router) ReceiveActivate(p *peers.Peer, message *wire.Activate) {
 		r.Succession.Help(p, &message.Vector)
 	}
 	if message.Committed < r.Blocks.Head().Height && !s.OwnOnly {
-		r.Server.ServeHistory(p, &wire.FetchHistory{Above: message.Committed})
+		r.Server.ReceiveFetchHistory(p, &wire.FetchHistory{Above: message.Committed})
 	}
-	for _, round := range r.Blocks.Rounds() {
-		r.relayProposal(s, round)
-		if round.Wave.Passed {
-			r.relayVotes(s, round, round.Tally.All())
-		}
-	}
+	s.OwedRounds = len(r.Blocks.Rounds()) > 0
 }
 
 // ReceiveDeactivate stops relaying to a peer.

@@ -24,6 +24,20 @@ func (r *Router) relayProposal(s *broadcast.Subscriber, round *blocks.Round) {
 	}
 }
 
+// relayRounds sends a new subscriber the proposals and votes that it may have
+// missed, and returns about their size.
+func (r *Router) relayRounds(s *broadcast.Subscriber) (sent int) {
+	const roundBytesPerVoter = 42 + 66 // a tip and a vote
+	s.OwedRounds = false
+	for _, round := range r.Blocks.Rounds() {
+		r.relayProposal(s, round)
+		if round.Wave.Passed {
+			r.relayVotes(s, round, round.Tally.All())
+		}
+	}
+	return len(r.Blocks.Rounds()) * r.Ring.Size() * roundBytesPerVoter
+}
+
 // Trusts reports whether a peer's votes may be passed on before they are checked.
 func (r *Router) Trusts(p *peers.Peer) bool { return r.upstream.Asked(p.ID) == broadcast.Full }
 

@@ -27,7 +27,7 @@ type Succession struct {
 	Commit    func() // commits what is decided
 	Adopted   func() // the configuration has begun here
 
-	helped peers.Throttle
+	helped, answered peers.Throttle
 	progress
 }
 
@@ -93,7 +93,7 @@ func (s *Succession) ReceiveReport(p *peers.Peer, message *wire.Reports) error {
 	if !s.Blocks.InEpoch(message.Epoch) || message.Configuration != s.Blocks.State.Current || !s.Blocks.IsSequencer() {
 		return nil
 	}
-	if s.announcement != nil {
+	if s.announcement != nil && s.answered.Allow(p.ID, s.Now, s.Pace.Patience()) {
 		s.Send(p.ID, s.announcement)
 	}
 	if s.Blocks.State.Active() || s.announcing {

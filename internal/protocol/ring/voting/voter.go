@@ -48,12 +48,10 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 	t, height := v.Blocks, proposal.Block.Height
 	if committed := t.Head().Height; !v.Seated || !t.InEpoch(proposal.Block.Epoch) || proposal.Configuration != t.State.Current ||
 		height <= committed || height > committed+blocks.MaxRounds {
-		v.Peers.Charge(p, peers.UselessCost)
 		return nil
 	}
 	ballot, round := proposal.Ballot(), t.Round(height)
 	if round != nil && (round.Ballot == ballot || v.Evidence.Convicted(t.Sequencer())) {
-		v.Peers.Charge(p, peers.UselessCost)
 		return nil
 	}
 	if err := proposal.Verify(v.Ring); err != nil {
@@ -67,6 +65,7 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 	}
 	v.Route.Delivered(p)
 	v.Route.SendProposal(t.OpenRound(proposal))
+	v.Waive()
 	return nil
 }
 

@@ -1,10 +1,12 @@
 package voting
 
 import (
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
@@ -12,14 +14,18 @@ import (
 
 // ReceiveVotes takes the source's votes on trust until there are enough to check
 // in one batch. Anybody else's are checked first.
-func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) {
+func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	round := v.Blocks.Round(votes.Block.Height)
-	if round == nil || round.Certificate != nil || round.Ballot != votes.Ballot {
-		v.Peers.Charge(p, peers.UselessCost)
-		if round != nil && round.Ballot != votes.Ballot {
-			v.compare(p, round, votes)
-		}
-		return
+	switch {
+	case round == nil || votes.Epoch != round.Ballot.Epoch || votes.Configuration != round.Ballot.Configuration:
+		return nil
+	case len(votes.Votes) > v.Ring.Size():
+		return errors.New("there are more votes than voters")
+	case round.Ballot != votes.Ballot:
+		v.compare(round, votes)
+		return nil
+	case round.Certificate != nil:
+		return nil
 	}
 	trusted, news := v.Route.Trusts(p), 0
 	for _, vote := range votes.Votes {
@@ -30,8 +36,10 @@ func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) {
 	}
 	if news > 0 {
 		v.Route.HeardVotes(p, round)
+		// A new vote may have had to displace a forgery, which takes two checks.
+		v.Spend(-engine.MessageCost - time.Duration(2*news)*engine.SignatureCost)
 	}
-	v.Peers.Charge(p, time.Duration(len(votes.Votes)-news)*peers.UselessCost/2)
+	return nil
 }
 
 func (v *Voter) counted(round *blocks.Round, first bool) {
@@ -41,16 +49,19 @@ func (v *Voter) counted(round *blocks.Round, first bool) {
 	v.Route.Changed()
 }
 
-// compare looks for members that voted for two blocks at one place.
-func (v *Voter) compare(p *peers.Peer, round *blocks.Round, other *wire.Votes) {
-	if other.Epoch != round.Ballot.Epoch || other.Configuration != round.Ballot.Configuration {
-		return
-	}
+// compare looks for members that voted for two blocks at one place. A forged vote
+// proves nothing, and ends the search.
+func (v *Voter) compare(round *blocks.Round, other *wire.Votes) {
 	for _, vote := range other.Votes {
-		if held, voted := round.Tally.Of(vote.Member); voted && !v.Evidence.Convicted(vote.Member) && v.Peers.Charge(p, peers.UselessCost) {
-			v.Evidence.Convict(vote.Member,
-				evidence.Signed{Statement: round.Ballot.Statement(wire.ActVote), Signature: held.Signature},
-				evidence.Signed{Statement: other.Statement(wire.ActVote), Signature: vote.Signature})
+		held, voted := round.Tally.Of(vote.Member)
+		if !voted || v.Evidence.Convicted(vote.Member) {
+			continue
+		}
+		v.Evidence.Convict(vote.Member,
+			evidence.Signed{Statement: round.Ballot.Statement(wire.ActVote), Signature: held.Signature},
+			evidence.Signed{Statement: other.Statement(wire.ActVote), Signature: vote.Signature})
+		if !v.Evidence.Convicted(vote.Member) {
+			return
 		}
 	}
 }
