@@ -1,13 +1,12 @@
 package chain
 
-import "time"
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/protocol/engine"
+)
 
 const (
-	// Batches are relayed whole, so on slow links they are small.
-	slowLinkRate   = 50 << 20
-	slowBatchBytes = 32 << 10
-	fastBatchBytes = 256 << 10
-
 	initialWindow = 2 << 20
 	maxWindow     = 32 << 20
 	// partialBatches are made at most, for each commit time, while others are under way.
@@ -21,20 +20,20 @@ type pace struct {
 	commitTime time.Duration
 }
 
-func (m *Member) slowLinks() bool { return m.Rate() > 0 && m.Rate() < slowLinkRate }
+func (m *Member) slowLinks() bool { return m.Rate() > 0 && m.Rate() < engine.FastLinkRate }
 
 func (m *Member) batchBytes() int {
 	if m.slowLinks() {
-		return slowBatchBytes
+		return engine.SlowBatchBytes
 	}
-	return fastBatchBytes
+	return engine.FastBatchBytes
 }
 
 // latencyTarget is long enough to keep every link busy.
 func (m *Member) latencyTarget() time.Duration {
 	hop := 10 * time.Millisecond
-	if rate := m.Rate(); rate > 0 && rate < slowLinkRate {
-		hop += 3 * slowBatchBytes * time.Second / time.Duration(rate)
+	if rate := m.Rate(); rate > 0 && rate < engine.FastLinkRate {
+		hop += 3 * engine.SlowBatchBytes * time.Second / time.Duration(rate)
 	}
 	return 800*time.Millisecond + time.Duration(len(m.route.order))*hop
 }

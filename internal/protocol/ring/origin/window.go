@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
-	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 )
 
 const (
 	// initialWindow is small, since N origins may all begin at once on links of an unknown rate.
-	initialWindow = pace.SlowBatchBytes
+	initialWindow = engine.SlowBatchBytes
 	maxWindow     = broadcast.MaxLineWeight * 3 / 4
 )
 

@@ -4,17 +4,13 @@ package pace
 import (
 	"cmp"
 	"time"
+
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
 const (
 	// Heartbeat is the longest that a replica sleeps.
 	Heartbeat = 2 * time.Second
-
-	// SlowBatchBytes is small, since batches are relayed whole. On fast links
-	// they are large, since each costs every replica a signature check.
-	SlowBatchBytes = 32 << 10
-	fastBatchBytes = 256 << 10
-	slowLinkRate   = 50 << 20
 
 	// SpareShare says that while the ring successor takes traffic, all others get
 	// one part in this many of the link.
@@ -41,17 +37,17 @@ func New(maxTimeout time.Duration, size int) *Pace {
 // Update gives the number of voters and the bytes a second that links carry.
 func (p *Pace) Update(size, rate int) { p.size, p.rate = size, rate }
 
-func (p *Pace) slowLinks() bool { return p.rate > 0 && p.rate < slowLinkRate }
+func (p *Pace) slowLinks() bool { return p.rate > 0 && p.rate < engine.FastLinkRate }
 
 // FastLinks reports whether links were measured, and are not the limit.
-func (p *Pace) FastLinks() bool { return p.rate >= slowLinkRate }
+func (p *Pace) FastLinks() bool { return p.rate >= engine.FastLinkRate }
 
 // BatchBytes is the size at which a batch is full. Links count as slow until they are measured.
 func (p *Pace) BatchBytes() int {
 	if p.FastLinks() {
-		return fastBatchBytes
+		return engine.FastBatchBytes
 	}
-	return SlowBatchBytes
+	return engine.SlowBatchBytes
 }
 
 // BlockWeight is the payload that takes about ten times the work of a block's votes.
