@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -47,6 +48,7 @@ func describeChange(out io.Writer, proposal *config.Proposal) {
 	} else if len(changed) == 0 {
 		fmt.Fprintln(out, "  The members stay as they are.")
 	}
+	describeSettings(out, &current.Membership, next)
 	fmt.Fprintf(out, "Before: %s.\nAfter:  %s.\n", tolerance(&current.Membership), tolerance(next))
 	if grown := caughtUp(*next); len(grown.Voters()) > len(next.Voters()) {
 		fmt.Fprintf(out, "Once the newcomers have caught up: %s.\n", tolerance(&grown))
@@ -55,6 +57,18 @@ func describeChange(out io.Writer, proposal *config.Proposal) {
 		fmt.Fprintf(out, "Warning: F falls from %d to %d.\n", current.Faulty(), after)
 	}
 	fmt.Fprintf(out, "Fingerprint: %s\n", next.Digest())
+}
+
+func describeSettings(out io.Writer, current, next *cluster.Membership) {
+	if next.Format != current.Format {
+		fmt.Fprintf(out, "  The format rises from %d to %d. No replica can go back to an older release afterwards.\n", current.Format, next.Format)
+	}
+	if next.Tolerate != current.Tolerate {
+		fmt.Fprintf(out, "  The share that may be faulty changes from a %s to a %s.\n", current.Tolerate, next.Tolerate)
+	}
+	if next.MaxEntryBytes != current.MaxEntryBytes {
+		fmt.Fprintf(out, "  The limit on an entry becomes %d bytes.\n", cmp.Or(next.MaxEntryBytes, cluster.EntryBytesLimit))
+	}
 }
 
 func describeMember(out io.Writer, sign string, m *cluster.Member) {

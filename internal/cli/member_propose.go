@@ -15,6 +15,9 @@ import (
 // localAttempts allows for newcomers, which each begin an epoch when they take their votes.
 const localAttempts = 20
 
+// errNoChange is wrapped by an edit that finds its work done. The command then succeeds.
+var errNoChange = errors.New("There is nothing to change") //nolint:revive,staticcheck // It begins a line of output.
+
 // A proposer turns an edit into a proposal file or, with --local, into a committed change.
 type proposer struct {
 	submitter
@@ -33,10 +36,16 @@ func (p *proposer) command(command *cobra.Command, change edit) *cobra.Command {
 	}
 	command.RunE = p.run(func(command *cobra.Command, c *remote.Cluster, args []string) error {
 		draft := func() (*config.Proposal, error) { return p.draft(command, c, change, args) }
+		var err error
 		if p.local != "" {
-			return p.changeLocally(command, c, draft)
+			err = p.changeLocally(command, c, draft)
+		} else {
+			err = p.write(command, c, draft)
 		}
-		return p.write(command, draft)
+		if errors.Is(err, errNoChange) {
+			_, err = fmt.Fprintf(command.OutOrStdout(), "%v.\n", err)
+		}
+		return err
 	})
 	return command
 }
@@ -55,8 +64,11 @@ func (p *proposer) draft(command *cobra.Command, c *remote.Cluster, change edit,
 	return proposal, errors.Join(next.Follows(history.Latest()), config.CheckAddresses(next.Members))
 }
 
-func (p *proposer) write(command *cobra.Command, draft func() (*config.Proposal, error)) error {
+func (p *proposer) write(command *cobra.Command, c *remote.Cluster, draft func() (*config.Proposal, error)) error {
 	proposal, err := draft()
+	if err == nil {
+		err = p.checkReleases(command.Context(), c, proposal)
+	}
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ type submitter struct {
 
 func (s *submitter) addTo(command *cobra.Command) {
 	s.add(command)
-	command.Flags().BoolVar(&s.force, "force", false, "commit even if too few of the next voters answer to go on")
+	command.Flags().BoolVar(&s.force, "force", false, "commit even if members that the change needs do not answer")
 }
 
 func (s *submitter) submit(ctx context.Context, c *remote.Cluster, proposal *config.Proposal) error {
@@ -57,6 +57,9 @@ func (s *submitter) submit(ctx context.Context, c *remote.Cluster, proposal *con
 		return err
 	}
 	if settled, err := outcome(ctx, c, proposal); settled {
+		return err
+	}
+	if err := s.checkReleases(ctx, c, proposal); err != nil {
 		return err
 	}
 	if err := s.checkQuorum(ctx, c, proposal); err != nil {

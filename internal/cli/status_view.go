@@ -16,6 +16,8 @@ import (
 type statusView struct {
 	Cluster       string        `json:"cluster"`
 	Protocol      string        `json:"protocol"`
+	Format        uint8         `json:"format"`
+	Upgrade       *upgradeView  `json:"upgrade,omitempty"`
 	Epoch         uint64        `json:"epoch"`
 	Configuration uint64        `json:"configuration"`
 	Sequencer     cluster.ID    `json:"sequencer"`
@@ -46,6 +48,7 @@ func newStatusView(report *remote.Report) *statusView {
 		Cluster: ring.Cluster.String(), Protocol: ring.Protocol.String(), Epoch: ring.Epoch, Configuration: report.Configuration,
 		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
 		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
+		Format: ring.Format, Upgrade: newUpgradeView(report),
 	}
 	if report.Trouble != nil {
 		view.Trouble = report.Trouble.Error()
@@ -75,7 +78,7 @@ func newReplicaView(s remote.ReplicaStatus) replicaView {
 }
 
 func (v *statusView) print(out io.Writer) error {
-	fmt.Fprintf(out, "Cluster %s (%s), epoch %d, configuration %d: %s.\n\n", v.Cluster[:8], v.Protocol, v.Epoch, v.Configuration, v.verdict())
+	fmt.Fprintf(out, "Cluster %s (%s, format %d), epoch %d, configuration %d: %s.\n\n", v.Cluster[:8], v.Protocol, v.Format, v.Epoch, v.Configuration, v.verdict())
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tROLE\tADDRESS\tSTATE\tENTRIES\tNOTES")
@@ -85,6 +88,9 @@ func (v *statusView) print(out io.Writer) error {
 	err := table.Flush()
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
+	}
+	if v.Upgrade != nil {
+		v.Upgrade.print(out)
 	}
 	for _, id := range v.Evidence {
 		fmt.Fprintf(out, "\nReplica %d is proved to have signed conflicting messages; see carousel evidence --help.\n", id)

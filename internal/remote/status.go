@@ -87,6 +87,6 @@ func (a position) status() *rpc.StatusResponse {
 	return &rpc.StatusResponse{
 		Id: uint32(a.peer.ID), Role: a.peer.Role.String(), Epoch: a.Epoch, Configuration: a.Configuration, Sequencer: a.Sequencer, Adopted: true,
 		Length: a.committed(), AcceptedLength: a.AcceptedLength, Voting: a.Voting, CatchingUp: a.CatchingUp, Recovering: a.Recovering,
-		Missing: a.Missing, CommitTime: a.Pace.GetCommitTime(),
+		Missing: a.Missing, CommitTime: a.Pace.GetCommitTime(), NewestFormat: a.NewestFormat,
 	}
 }

@@ -563,7 +563,11 @@ type StatusResponse struct {
 	// It was wiped or restored, and counts as faulty until the members change.
 	ForgotVotes bool `protobuf:"varint,26,opt,name=forgot_votes,json=forgotVotes,proto3" json:"forgot_votes,omitempty"`
 	// Members whose application state differs from this replica's.
-	StateDiffers  []uint32 `protobuf:"varint,27,rep,packed,name=state_differs,json=stateDiffers,proto3" json:"state_differs,omitempty"`
+	StateDiffers []uint32 `protobuf:"varint,27,rep,packed,name=state_differs,json=stateDiffers,proto3" json:"state_differs,omitempty"`
+	// The newest format that its release can run; 0 from a release of format 1.
+	NewestFormat uint32 `protobuf:"varint,40,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
+	// The cluster's format; 0 from a release of format 1.
+	Format        uint32 `protobuf:"varint,41,opt,name=format,proto3" json:"format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -787,6 +791,20 @@ func (x *StatusResponse) GetStateDiffers() []uint32 {
 	return nil
 }
 
+func (x *StatusResponse) GetNewestFormat() uint32 {
+	if x != nil {
+		return x.NewestFormat
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
 // Two conflicting statements that one member signed.
 type Evidence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -884,7 +902,7 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\">\n" +
 	"\x0eFollowResponse\x12,\n" +
 	"\aentries\x18\x01 \x03(\v2\x12.carousel.v1.EntryR\aentries\"\x0f\n" +
-	"\rStatusRequest\"\xf8\x06\n" +
+	"\rStatusRequest\"\xb5\a\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x18\n" +
@@ -918,7 +936,9 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\fdisk_trouble\x18\x18 \x01(\tR\vdiskTrouble\x12'\n" +
 	"\x0fdamaged_records\x18\x19 \x01(\rR\x0edamagedRecords\x12!\n" +
 	"\fforgot_votes\x18\x1a \x01(\bR\vforgotVotes\x12#\n" +
-	"\rstate_differs\x18\x1b \x03(\rR\fstateDiffers\"R\n" +
+	"\rstate_differs\x18\x1b \x03(\rR\fstateDiffers\x12#\n" +
+	"\rnewest_format\x18( \x01(\rR\fnewestFormat\x12\x16\n" +
+	"\x06format\x18) \x01(\rR\x06format\"R\n" +
 	"\bEvidence\x12\x16\n" +
 	"\x06member\x18\x01 \x01(\rR\x06member\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +

@@ -531,7 +531,9 @@ type PositionResponse struct {
 	// Voters to which the replica has no link.
 	Missing []uint32 `protobuf:"varint,12,rep,packed,name=missing,proto3" json:"missing,omitempty"`
 	// How long its oldest uncommitted work has waited.
-	Waiting       *durationpb.Duration `protobuf:"bytes,13,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	Waiting *durationpb.Duration `protobuf:"bytes,13,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// The newest format that its release can run; 0 from a release of format 1.
+	NewestFormat  uint32 `protobuf:"varint,40,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -655,6 +657,13 @@ func (x *PositionResponse) GetWaiting() *durationpb.Duration {
 		return x.Waiting
 	}
 	return nil
+}
+
+func (x *PositionResponse) GetNewestFormat() uint32 {
+	if x != nil {
+		return x.NewestFormat
+	}
+	return 0
 }
 
 type MembersRequest struct {
@@ -862,7 +871,7 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x05proof\x18\x03 \x01(\v2\x12.carousel.v1.ProofR\x05proof\x12\x1f\n" +
 	"\vfirst_index\x18\x04 \x01(\x04R\n" +
 	"firstIndex\"\x11\n" +
-	"\x0fPositionRequest\"\xb8\x03\n" +
+	"\x0fPositionRequest\"\xdd\x03\n" +
 	"\x10PositionResponse\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12$\n" +
 	"\rconfiguration\x18\x02 \x01(\x04R\rconfiguration\x12\x1c\n" +
@@ -880,7 +889,8 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"catchingUp\x12\x16\n" +
 	"\x06voting\x18\v \x01(\bR\x06voting\x12\x18\n" +
 	"\amissing\x18\f \x03(\rR\amissing\x123\n" +
-	"\awaiting\x18\r \x01(\v2\x19.google.protobuf.DurationR\awaiting\"&\n" +
+	"\awaiting\x18\r \x01(\v2\x19.google.protobuf.DurationR\awaiting\x12#\n" +
+	"\rnewest_format\x18( \x01(\rR\fnewestFormat\"&\n" +
 	"\x0eMembersRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"3\n" +
 	"\x0fMembersResponse\x12 \n" +

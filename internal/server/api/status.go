@@ -36,7 +36,7 @@ func (s proofService) Position(context.Context, *rpc.PositionRequest) (*rpc.Posi
 		Cluster: status.Ring.Cluster[:], Epoch: status.Ring.Epoch, Configuration: status.Configuration, Sequencer: uint32(status.Sequencer),
 		AcceptedLength: status.AcceptedLength, Ending: status.Ending, Recovering: status.Recovering,
 		CatchingUp: status.CatchingUp, Voting: status.Voting, Missing: numbers(status.Missing), Pace: s.pace(status),
-		Waiting: durationpb.New(status.Waiting),
+		Waiting: durationpb.New(status.Waiting), NewestFormat: cluster.NewestFormat,
 	}
 	if head, _ := s.Backend.Head(); head != nil {
 		position.Certificate = codec.Marshal(head)
@@ -55,6 +55,7 @@ func (s logService) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 		Waiting: durationpb.New(status.Waiting), CommitTime: durationpb.New(status.CommitTime),
 		DiskTrouble: strings.ToValidUTF8(status.DiskTrouble, "?"), DamagedRecords: uint32(status.DamagedRecords),
 		ForgotVotes: status.ForgotVotes, StateDiffers: numbers(status.StateDiffers),
+		Format: uint32(status.Ring.Format), NewestFormat: cluster.NewestFormat,
 	}
 	if self, member := status.Ring.Member(status.ID); member {
 		response.Role = self.Role.String()

@@ -45,6 +45,7 @@ func (h host) Committed(outcomes []*ledger.Outcome, certificate *wire.Certificat
 	if outcomes[len(outcomes)-1].Next != nil {
 		s.followMembers()
 	}
+	s.recordMembers(certificate)
 }
 
 // drive gives the engine, if one runs, an event and then a step.

@@ -78,20 +78,21 @@ type Server struct {
 	ring     atomic.Pointer[cluster.Ring]
 	head     *head
 
-	mutex      sync.Mutex
-	clock      *clock
-	alarm      *time.Timer   // the clock's
-	engine     engine.Engine // nil while none runs
-	store      *store.Store
-	recovered  *store.Recovered // until the engine starts
-	ledger     *ledger.Ledger
-	lastStatus api.Status // stands while no engine runs
-	trouble    error      // why the disk cannot be used
-	peers      peers
-	requests   *requests
-	sweptAt    time.Duration
-	draining   bool
-	snapshots  snapshots
+	mutex       sync.Mutex
+	clock       *clock
+	alarm       *time.Timer   // the clock's
+	engine      engine.Engine // nil while none runs
+	store       *store.Store
+	recovered   *store.Recovered // until the engine starts
+	ledger      *ledger.Ledger
+	lastStatus  api.Status // stands while no engine runs
+	trouble     error      // why the disk cannot be used
+	peers       peers
+	clusterFile clusterFile
+	requests    *requests
+	sweptAt     time.Duration
+	draining    bool
+	snapshots   snapshots
 }
 
 // Open takes the replica's directory and ports, and recovers its store. The

@@ -19,7 +19,9 @@ type Proposal struct {
 }
 
 type proposalFile struct {
-	Format    int             `toml:"format"`
+	Format int `toml:"format"`
+	// UpgradeTo keeps older releases, which would take an upgrade for a new address, from reading the file.
+	UpgradeTo uint8           `toml:"upgrade_to_format,omitempty"`
 	Approvals []approvalTable `toml:"approval,omitempty"`
 	Proposed  clusterFile     `toml:"proposed"`
 }
@@ -36,6 +38,9 @@ func (p *Proposal) Ring() *cluster.Ring {
 
 // Result returns the history once the change has committed.
 func (p *Proposal) Result() cluster.History { return append(slices.Clip(p.History), p.Change.Next) }
+
+// Upgrades reports whether the change raises the format.
+func (p *Proposal) Upgrades() bool { return p.Change.Next.Format > p.History.Latest().Format }
 
 // Approved reports whether a member has approved.
 func (p *Proposal) Approved(id cluster.ID) bool {
@@ -103,6 +108,9 @@ func (f *proposalFile) proposal() (*Proposal, error) {
 // FormatProposal returns the text of a proposal.
 func FormatProposal(p *Proposal) []byte {
 	file := proposalFile{Format: Format, Proposed: newClusterFile(p.Result())}
+	if p.Upgrades() {
+		file.UpgradeTo = p.Change.Next.Format
+	}
 	for _, approval := range p.Change.Approvals {
 		file.Approvals = append(file.Approvals, approvalTable{approval.Member, hex.EncodeToString(approval.Signature[:])})
 	}
