@@ -12,7 +12,7 @@ type Check func(entry []byte) error
 
 // Request returns why a request breaks the rule.
 func (check Check) Request(request *wire.Request) error {
-	if check == nil || request.Kind == wire.MemberChange {
+	if check == nil || request.Kind == wire.MemberChange || request.Opens() {
 		return nil
 	}
 	for _, entry := range request.Entries.All() {
@@ -53,7 +53,7 @@ func Summarize(ring *cluster.Ring, batch *wire.Batch, check Check) *Summary {
 			if change, err := full.Change(); err == nil && change.Verify(ring) == nil {
 				s.Requests[i].next = &change.Next
 			}
-		} else if check.Request(full) == nil {
+		} else if (ring.Format < 2 || !full.Miscounted()) && check.Request(full) == nil {
 			s.Requests[i].Leaves = full.Leaves
 		}
 	}

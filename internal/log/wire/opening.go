@@ -10,3 +10,6 @@ func Opening() *Request {
 	request.Seal()
 	return request
 }
+
+// Opens reports whether q, like Opening's, can never get an index.
+func (q *Request) Opens() bool { return q.Since == math.MaxUint64 }

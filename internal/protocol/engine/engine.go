@@ -17,6 +17,8 @@ var (
 	ErrBusy = errors.New("the replica's queue of requests is full")
 	// ErrNoVote means that the replica only follows the log.
 	ErrNoVote = errors.New("this replica follows the log and takes no appends")
+	// ErrEnded means that the replica has yet to reach the members that its cluster.toml names.
+	ErrEnded = errors.New("this replica is catching up with the members in its cluster.toml, and takes no appends until then")
 )
 
 // An Engine orders requests. Its host calls one method at a time, and Step after
@@ -91,6 +93,7 @@ type Status struct {
 	// AcceptedLength may be too low. It must not answer for a fresh read.
 	Recovering bool
 	CatchingUp bool
+	Ended      bool          // cluster.toml names a later epoch than Ring's, whose members count for nothing
 	Oldest     uint64        // if not 0, peers keep no block below this height and the replica needs a snapshot
 	Source     cluster.ID    // whom the replica gets the ring's traffic from; itself if nobody
 	Fallback   bool          // Source is not the ring predecessor

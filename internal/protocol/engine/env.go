@@ -27,12 +27,18 @@ type Seat struct {
 	Self   cluster.Member
 	Member bool // Self is set
 	Seated bool // a voter, on the ring
+	// Trusted is the last epoch that the replica knows of. It is Ring, unless cluster.toml goes further.
+	Trusted *cluster.Ring
 }
+
+// Ended reports whether the replica knows that its epoch is over. That epoch's
+// keys may then all be in bad hands.
+func (s *Seat) Ended() bool { return s.Trusted.Epoch > s.Ring.Epoch }
 
 // SeatOf returns the place of whoever holds a key.
 func SeatOf(ring *cluster.Ring, key sign.PublicKey) Seat {
 	self, member := ring.Holder(key)
-	return Seat{Ring: ring, Self: self, Member: member, Seated: member && self.Role == cluster.Voter}
+	return Seat{Ring: ring, Trusted: ring, Self: self, Member: member, Seated: member && self.Role == cluster.Voter}
 }
 
 // NewEnv returns an Env without a seat. The logger may be nil.

@@ -11,7 +11,7 @@ func (e *Engine) commit() {
 		if outcomes[len(outcomes)-1].Next != nil {
 			e.changeEpoch()
 		}
-		if len(e.Evidence.All()) > 0 && e.Blocks.Base() == nil && !e.Blocks.Restoring() {
+		if e.Evidence.Convictions() > 0 && e.Blocks.Base() == nil && !e.Blocks.Restoring() {
 			e.Blocks.Prune(e.Evidence.Convicted)
 		}
 		e.host.Committed(outcomes, e.Blocks.Certificate())

@@ -14,6 +14,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 	"github.com/carousel-log/carousel/internal/storage/store"
@@ -46,6 +47,7 @@ func New(config Config) *Engine {
 	e.assemble(config)
 	e.phases = e.order()
 	e.Evidence.Recover(config.Recovered.Evidence)
+	e.Fetcher.Closing = fetch.Closing(config.Store, config.Recovered)
 	e.beginEpoch()
 	e.Batches.Recover(config.Recovered)
 	// The last certificate may be newer than the last promise, and counts as though it had just arrived.
@@ -113,6 +115,7 @@ func (e *Engine) handle(p *peers.Peer, message wire.Message) error {
 		return e.Succession.ReceiveAnnouncement(m)
 	case *wire.Vector:
 		e.Router.ReceiveVector(p, m)
+		e.Evidence.Reached(p, m.Epoch)
 	case *wire.Activate:
 		e.Router.ReceiveActivate(p, m)
 	case *wire.Deactivate:
@@ -151,7 +154,7 @@ func (e *Engine) Status() engine.Status {
 	s := engine.Status{
 		Ring: t.Ledger.Ring(), Configuration: t.State.Current, Sequencer: t.Sequencer(), Adopted: t.State.Active(),
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: t.Tip().Block.Length, Ending: t.Tip().Next != nil,
-		Recovering: e.Guard.Recovering(), CatchingUp: e.Fetcher.CatchingUp(), Oldest: e.Fetcher.NeedsSnapshot(),
+		Ended: e.env.Ended(), Recovering: e.Guard.Recovering() || e.env.Ended(), CatchingUp: e.Fetcher.CatchingUp(), Oldest: e.Fetcher.NeedsSnapshot(),
 		Source: e.env.Self.ID, Missing: e.Peers.Missing(), CommitTime: e.Pace.CommitTime(), Evidence: e.Evidence.All(),
 	}
 	s.Voting = e.env.Seated && !s.Recovering && !e.env.Stopped()

@@ -7,6 +7,9 @@ import "github.com/carousel-log/carousel/internal/protocol/engine"
 func (e *Engine) beginEpoch() {
 	ledger := e.Blocks.Ledger
 	e.env.Seat = engine.SeatOf(e.env.Metered(ledger.Ring()), e.Outbox.Public())
+	if e.env.Trusted = e.Blocks.Store.Trusted(); e.env.Ended() && e.Fetcher.Closing == nil {
+		e.env.Seated = false
+	}
 	e.Pace.Update(e.env.Ring.Size(), e.host.Rate())
 	e.Outbox.Discard()
 	e.Peers.BeginEpoch()
@@ -25,6 +28,7 @@ func (e *Engine) beginEpoch() {
 // changeEpoch moves on after the commit of an epoch's last block.
 func (e *Engine) changeEpoch() {
 	e.Origin.EndEpoch()
+	e.Fetcher.Closing = nil
 	e.beginEpoch()
 	e.env.Log.Info("the members changed", "epoch", e.env.Ring.Epoch, "voters", e.env.Ring.Size(), "voting", e.env.Seated)
 	// Whoever is left behind, a removed member too, learns here that there is more.

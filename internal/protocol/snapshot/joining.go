@@ -24,8 +24,10 @@ const settling = 5 * time.Second
 type joining struct {
 	height      uint64 // of the log when the search began
 	history     cluster.History
-	transitions []wire.Transition   // that lead to the last of those members
-	misled      map[cluster.ID]bool // who sent a false transition since the last poll
+	transitions []wire.Transition          // that lead to the last of those members
+	misled      map[cluster.ID]bool        // who sent a false transition since the last poll
+	trusted     *cluster.Ring              // the last epoch known when the search began
+	taught      map[cluster.ID]wire.Header // where each of its voters says that an earlier epoch ended
 	file        memory
 	length      uint64 // from which peers should keep their logs
 	levelSince  time.Duration
@@ -50,6 +52,7 @@ func (s *Service) look(log *store.Store, status engine.Status, now time.Duration
 		s.config.Logger.Info("the others no longer keep the entries that this replica lacks; it asks for a snapshot", "length", status.Length)
 		s.joining = &joining{
 			height: status.Height, history: log.Memberships(), transitions: log.Reader().Transitions(), misled: map[cluster.ID]bool{},
+			trusted: log.Trusted(), taught: map[cluster.ID]wire.Header{},
 		}
 		s.exchange.Seek(status.Height+1, s.joining.sink)
 	case seeking && status.Oldest == 0 && status.Height > s.joining.height:
@@ -73,13 +76,33 @@ func (s *Service) receiveLesson(from cluster.ID, transition *wire.Transition) {
 	if j == nil || j.misled[from] || transition.Certificate.Header.Epoch != uint64(len(j.transitions)) {
 		return
 	}
+	ended := transition.Certificate.Header.Epoch < j.trusted.Epoch
+	if ended && !j.witnessed(from, transition.Certificate.Header) {
+		return
+	}
 	if _, err := transition.Verify(j.history.Ring(j.history.Latest().Epoch, s.config.Verifier)); err != nil {
 		j.misled[from] = true
 		return
 	}
 	j.history, j.transitions = append(slices.Clip(j.history), transition.Next), append(slices.Clip(j.transitions), *transition)
-	s.learn(j.history)
-	s.exchange.send(from, j.hold())
+	if s.learn(j.history); ended {
+		s.exchange.broadcast(j.hold())
+	} else {
+		s.exchange.send(from, j.hold())
+	}
+}
+
+// witnessed notes a peer's word for an epoch's last block, and reports whether F+1 of
+// the trusted voters have given it. The keys of earlier epochs may all be in bad hands.
+func (j *joining) witnessed(from cluster.ID, last wire.Header) bool {
+	j.taught[from] = last
+	witnesses := 0
+	for _, voter := range j.trusted.Seats {
+		if header, spoke := j.taught[voter.ID]; spoke && header == last {
+			witnesses++
+		}
+	}
+	return witnesses > j.trusted.Faulty()
 }
 
 func (s *Service) finish(fetched *Fetched) *store.Snapshot {

@@ -140,7 +140,7 @@ func (a *applier[R]) readPage() (page []entry) {
 // attend does what does not wait for an entry.
 func (a *applier[R]) attend() error {
 	status := a.node.Status()
-	if a.lost {
+	if a.lost && !status.Ended { // The voters of an ended epoch cannot vouch for a state.
 		return a.fetch(status.Ring, max(status.FirstIndex, a.position))
 	}
 	_, _ = a.peers.step(status.Ring) // only a search has a result

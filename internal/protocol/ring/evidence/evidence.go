@@ -13,14 +13,17 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-// A Set holds one proof for each member that was caught.
+// A Set holds the latest proof against each member that was caught. A proof is
+// kept for as long as the key is a member's, and convicts for its own epoch alone: a
+// replica that lost its disk may sign twice, and a change of members makes it whole.
 type Set struct {
 	*engine.Env
 	Store  *store.Store
 	Peers  *peers.Table
 	Outbox *outbox.Outbox
 
-	held []*wire.Evidence
+	held    []*wire.Evidence
+	reached peers.Notes[uint64] // the epoch that each peer has claimed on its present link
 }
 
 // Signed is a statement with its signature.
@@ -30,14 +33,34 @@ type Signed struct {
 }
 
 // Recover takes up what the store kept. BeginEpoch follows.
-func (s *Set) Recover(stored []*wire.Evidence) { s.held = stored }
+func (s *Set) Recover(stored []*wire.Evidence) {
+	for _, evidence := range stored {
+		s.keep(evidence)
+	}
+}
+
+func (s *Set) keep(evidence *wire.Evidence) {
+	s.held = append(slices.DeleteFunc(slices.Clone(s.held), func(e *wire.Evidence) bool { return e.Member == evidence.Member }), evidence)
+}
 
 // All returns the proofs. The slice is never written again.
 func (s *Set) All() []*wire.Evidence { return s.held }
 
-// Convicted reports whether a member was caught lying with the key that it has now.
-func (s *Set) Convicted(id cluster.ID) bool {
-	return slices.ContainsFunc(s.held, func(e *wire.Evidence) bool { return e.Member == id })
+// Convicted reports whether a member was caught lying in this epoch.
+func (s *Set) Convicted(id cluster.ID) bool { return s.caughtSince(id, s.Ring.Epoch) }
+
+func (s *Set) caughtSince(id cluster.ID, epoch uint64) bool {
+	return slices.ContainsFunc(s.held, func(e *wire.Evidence) bool { return e.Member == id && e.Epoch() >= epoch })
+}
+
+// Convictions counts the members that were caught lying in this epoch.
+func (s *Set) Convictions() (count int) {
+	for _, evidence := range s.held {
+		if evidence.Epoch() == s.Ring.Epoch {
+			count++
+		}
+	}
+	return count
 }
 
 // BeginEpoch keeps the evidence against keys that are still members'.
@@ -63,9 +86,9 @@ func (s *Set) Convict(member cluster.ID, first, second Signed) {
 	})
 }
 
-// Receive keeps the first evidence against each member, and tells everybody.
+// Receive keeps the first evidence against each member in an epoch, and tells everybody.
 func (s *Set) Receive(evidence *wire.Evidence) error {
-	if s.Convicted(evidence.Member) || s.moot(evidence) {
+	if s.caughtSince(evidence.Member, evidence.Epoch()) || s.moot(evidence) {
 		return nil
 	}
 	s.Spend(engine.LookupCost)
@@ -76,7 +99,7 @@ func (s *Set) Receive(evidence *wire.Evidence) error {
 		return nil
 	}
 	s.Log.Warn("a member signed two conflicting messages", "member", evidence.Member)
-	s.held = append(slices.Clip(s.held), evidence)
+	s.keep(evidence)
 	s.Outbox.Flush() // so that it outlasts a crash
 	for _, p := range s.Peers.Linked() {
 		s.Send(p.ID, evidence)
@@ -86,7 +109,22 @@ func (s *Set) Receive(evidence *wire.Evidence) error {
 
 // SendTo hands a peer all the evidence.
 func (s *Set) SendTo(p *peers.Peer) {
+	*s.reached.Of(p.ID) = 0
 	for _, evidence := range s.held {
 		s.Send(p.ID, evidence)
 	}
+}
+
+// Reached hands a peer that has moved on to an epoch the evidence that it could not check before.
+func (s *Set) Reached(p *peers.Peer, epoch uint64) {
+	before := s.reached.Of(p.ID)
+	if epoch <= *before {
+		return
+	}
+	for _, evidence := range s.held {
+		if *before < evidence.Epoch() && evidence.Epoch() <= epoch {
+			s.Send(p.ID, evidence)
+		}
+	}
+	*before = epoch
 }

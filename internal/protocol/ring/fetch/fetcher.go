@@ -27,6 +27,8 @@ type Fetcher struct {
 	Peers   *peers.Table
 	Pace    *pace.Pace
 	Guard   *recovery.Guard
+	// Closing is the replica's own accepted chain, if that leads to the members in its cluster.toml.
+	Closing *wire.Chain
 
 	sources peers.Notes[source]
 	requests
@@ -55,6 +57,8 @@ type requests struct {
 	target      wire.BlockID  // the last base that was asked for
 	vouched     uint64        // a height that F+1 peers claim
 	level       bool          // the last peer that was asked was not far ahead
+
+	testimonies peers.Notes[testimony] // in an epoch that has ended
 }
 
 func (f *Fetcher) source(p *peers.Peer) *source { return f.sources.Of(p.ID) }
@@ -76,7 +80,7 @@ func (f *Fetcher) ReviewNow() { f.reviewAt = 0 }
 
 // Decide hands certified blocks to the tree, and will fetch their batches.
 func (f *Fetcher) Decide(next blocks.Certified) {
-	if f.Blocks.Decide(next) {
+	if f.believes(next.Certificate.Header.ID()) && f.Blocks.Decide(next) {
 		f.reviewAt = min(f.reviewAt, next.FetchAt)
 	}
 }
@@ -85,9 +89,9 @@ func (f *Fetcher) Decide(next blocks.Certified) {
 func (f *Fetcher) Welcome(p *peers.Peer) { p.WelcomeUntil = f.Now + welcomeTime + f.Pace.Timeout() }
 
 // CatchingUp reports whether the replica knows that it is well behind. Only
-// certificates, or F+1 peers, can make it think so.
+// its cluster.toml, certificates or F+1 peers can make it think so.
 func (f *Fetcher) CatchingUp() bool {
-	return max(f.Blocks.DecidedTip().Height, f.vouched) > f.Blocks.Head().Height+2*wire.Window
+	return f.Ended() && !f.Seated || max(f.Blocks.DecidedTip().Height, f.vouched) > f.Blocks.Head().Height+2*wire.Window
 }
 
 // CaughtUp reports whether the replica has asked, and found that it is not behind.
@@ -112,14 +116,14 @@ func (f *Fetcher) Claimed(p *peers.Peer, committed uint64) {
 		}
 	}
 	if committed > decided+wire.Window || f.vouched > decided {
-		f.vouched = f.Peers.Vouched(f.Peers.IsVoter, func(p *peers.Peer) uint64 { return f.source(p).claimed })
+		f.vouched = f.Peers.Vouched(f.Peers.IsTrusted, func(p *peers.Peer) uint64 { return f.source(p).claimed })
 	}
 }
 
 // knowsLog reports whether a peer is worth asking for the committed log. Any number
-// of the others may lie, so they count only once the epoch's voters have left.
+// of the others may lie, so they count only once the trusted voters have left.
 func (f *Fetcher) knowsLog(p *peers.Peer) bool {
-	return f.Peers.IsVoter(p) || f.Peers.VotersUp() <= 2*f.Ring.Faulty() && p.Vector != nil && p.Vector.Epoch > f.Ring.Epoch
+	return f.Peers.IsTrusted(p) || f.Peers.TrustedUp() <= 2*f.Trusted.Faulty() && p.Vector != nil && p.Vector.Epoch > f.Trusted.Epoch
 }
 
 // skip leaves out for a while a peer that has failed to answer.

@@ -71,6 +71,7 @@ func (f *Fetcher) askHistory(target wire.BlockID, wanted bool) {
 	}
 	if p != nil {
 		f.Send(p.ID, request)
+		f.askWitnesses(p, request)
 		f.historyFrom, f.historyAt = p, f.Now+f.Pace.Patience()
 	}
 	f.Due(f.historyAt)
@@ -95,8 +96,12 @@ func (f *Fetcher) nextAhead(decided uint64) *peers.Peer {
 func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certified bool, err error) {
 	before, progress := f.Blocks.DecidedTip().Height, false
 	f.repairBlocks(history.Blocks)
+	testimony := f.Ended() && history.Certificate != nil && len(history.Blocks) > 0
 	if history.Certificate != nil {
 		certified, err = f.receiveCertified(p, history)
+		if testimony && err == nil {
+			f.testify(p, history)
+		}
 		progress = f.Blocks.DecidedTip().Height > before
 	} else if progress = f.Blocks.KeepTowardsTarget(history.Blocks); progress {
 		f.ReviewNow()
@@ -105,7 +110,8 @@ func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certifie
 	if progress {
 		f.Waive()
 	}
-	if f.Claimed(p, history.Committed); f.historyFrom == p {
+	// In an ended epoch, the answer that counts is the one that completes the F+1.
+	if f.Claimed(p, history.Committed); f.historyFrom == p && !testimony || testimony && progress {
 		f.answered(p, history, before, progress)
 	}
 	return certified, err
@@ -147,7 +153,7 @@ func (f *Fetcher) passLeadOn(p *peers.Peer) {
 func (f *Fetcher) receiveCertified(p *peers.Peer, history *wire.History) (news bool, err error) {
 	certificate, tip := history.Certificate, f.Blocks.DecidedTip()
 	if certificate.Header.Epoch != f.Ring.Epoch || certificate.Header.Height <= tip.Height || len(f.Blocks.Decided()) >= blocks.MaxDecided ||
-		len(history.Blocks) > 0 && history.Blocks[0].Height > tip.Height+1 {
+		len(history.Blocks) > 0 && history.Blocks[0].Height > tip.Height+1 || !f.believes(certificate.Header.ID()) {
 		return false, nil
 	}
 	var path []*wire.Block

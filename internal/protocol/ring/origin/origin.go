@@ -49,6 +49,8 @@ type Origin struct {
 // Submit queues a request.
 func (o *Origin) Submit(request *wire.Request) error {
 	switch {
+	case o.Ended():
+		return engine.ErrEnded
 	case !o.Seated || o.Evidence.Convicted(o.Self.ID):
 		return engine.ErrNoVote
 	case o.queue.Weight() >= maxQueueWeight:
@@ -66,6 +68,9 @@ func (o *Origin) laneIntact() bool { return o.lane().Tip().Timestamp >= o.Blocks
 // Step sends a lone request at once. Under load a batch waits to fill, so
 // batches grow and their rate stays bounded.
 func (o *Origin) Step() {
+	if o.opensEpoch() {
+		o.queue.Add(wire.Opening())
+	}
 	for o.queue.Len() > 0 && o.Guard.MaySign() && o.laneIntact() && !o.Stopped() {
 		line, weight := o.lane().Line()
 		if weight >= o.Window() || len(line) >= maxOwnBatches {
@@ -78,6 +83,15 @@ func (o *Origin) Step() {
 		}
 		o.seal(count)
 	}
+}
+
+// opensEpoch reports whether the replica should ask for the epoch's first block. Of F+1 voters, one does.
+func (o *Origin) opensEpoch() bool {
+	if o.Blocks.Ledger.Head().Block.Epoch == o.Ring.Epoch || !o.Guard.MaySign() {
+		return false
+	}
+	position, _ := o.Ring.Position(o.Self.ID)
+	return position <= o.Ring.Faulty() && o.queue.Len() == 0 && o.lane().Tip().Timestamp == 0
 }
 
 func (o *Origin) seal(count int) {

@@ -120,7 +120,7 @@ func (m *Pacemaker) reasonToComplain(waiting bool) string {
 		return "work has waited too long"
 	case resigned:
 		return "the sequencer resigned"
-	case m.Evidence.Convicted(sequencer.ID) && len(m.Evidence.All()) <= m.Ring.Faulty():
+	case m.Evidence.Convicted(sequencer.ID) && m.Evidence.Convictions() <= m.Ring.Faulty():
 		return "the sequencer was caught lying"
 	case sequencer.Refused && (waiting || sequencer.WasUp):
 		return "the sequencer refuses connections"

@@ -29,10 +29,10 @@ type Peer struct {
 type Table struct {
 	*engine.Env
 
-	byID     Notes[Peer]
-	linked   []*Peer // by ID, so that sending has a fixed order
-	turn     int
-	votersUp int
+	byID                Notes[Peer]
+	linked              []*Peer // by ID, so that sending has a fixed order
+	turn                int
+	votersUp, trustedUp int
 }
 
 // Get returns a member's Peer.
@@ -48,9 +48,18 @@ func (t *Table) Linked() []*Peer { return t.linked }
 // VotersUp counts the other voters that have a link.
 func (t *Table) VotersUp() int { return t.votersUp }
 
+// TrustedUp is VotersUp for the last epoch that the replica knows of.
+func (t *Table) TrustedUp() int { return t.trustedUp }
+
 // IsVoter reports whether a peer votes in this epoch.
 func (t *Table) IsVoter(p *Peer) bool {
 	_, seated := t.Ring.Position(p.ID)
+	return seated
+}
+
+// IsTrusted reports whether a peer votes in the last epoch that the replica knows of.
+func (t *Table) IsTrusted(p *Peer) bool {
+	_, seated := t.Trusted.Position(p.ID)
 	return seated
 }
 
@@ -71,10 +80,13 @@ func (t *Table) Disconnect(p *Peer) {
 
 // BeginEpoch counts the voters anew.
 func (t *Table) BeginEpoch() {
-	t.votersUp = 0
+	t.votersUp, t.trustedUp = 0, 0
 	for _, p := range t.linked {
 		if t.IsVoter(p) {
 			t.votersUp++
+		}
+		if t.IsTrusted(p) {
+			t.trustedUp++
 		}
 	}
 }
@@ -138,9 +150,10 @@ func (t *Table) Vouched(counts func(*Peer) bool, value func(*Peer) uint64) uint6
 			values = append(values, value(p))
 		}
 	}
-	if len(values) <= t.Ring.Faulty() {
+	faulty := t.Trusted.Faulty()
+	if len(values) <= faulty {
 		return 0
 	}
 	slices.Sort(values)
-	return values[len(values)-1-t.Ring.Faulty()]
+	return values[len(values)-1-faulty]
 }
