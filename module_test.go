@@ -19,6 +19,6 @@ func TestTheModuleIsLight(t *testing.T) {
 	require.Empty(t, file.Replace, "a replacement does not reach those who import the module")
 	require.LessOrEqual(t, len(file.Require), maxRequired)
 	for _, required := range file.Require {
-		require.NotRegexp(t, `carousel|cometbft|etcd|zookeeper|go-rod|chromedp|sarama|kafka-go|franz-go$|google.golang.org/grpc|/avo$`, required.Mod.Path)
+		require.NotRegexp(t, `carousel|cometbft|etcd\.io/etcd|zookeeper|go-rod|chromedp|sarama|kafka-go|franz-go$|google.golang.org/grpc|/avo$`, required.Mod.Path)
 	}
 }

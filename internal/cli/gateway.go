@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 
@@ -38,6 +37,7 @@ tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
 	command.Flags().StringVar(&f.dir, "dir", "", "the gateway's own directory, which is made if it is missing")
 	command.Flags().StringVar(&f.http, "http", "", "serve gRPC and HTTP at this `host:port` (default "+defaultGatewayAddress+", unless --kafka is given)")
 	command.Flags().StringVar(&f.kafka, "kafka", "", "serve Kafka's protocol at this `host:port`")
+	addKafkaFlags(command)
 	requireFlags(command, "dir")
 	cobra.CheckErr(command.MarkFlagDirname("dir"))
 	return command
@@ -76,8 +76,4 @@ func (f *gatewayFlags) serveHTTP(command *cobra.Command, g *gateway.Gateway) err
 	}
 	fmt.Fprintf(command.OutOrStdout(), "%s://%s\n", scheme, listener.Addr())
 	return g.ServeAPI(listener)
-}
-
-func (f *gatewayFlags) serveKafka(*cobra.Command, *gateway.Gateway) error {
-	return errors.New("this build does not speak Kafka's protocol")
 }

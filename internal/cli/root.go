@@ -40,6 +40,7 @@ func groups() []group {
 			newReadCommand(),
 			newReceiptCommand(),
 			newStatusCommand(),
+			newTopicCommand(),
 			newVerifyCommand(),
 		}},
 		{"Operate a cluster:", []*cobra.Command{

@@ -1,0 +1,103 @@
+package broker
+
+import (
+	"context"
+	"encoding/binary"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/carousel-log/carousel/internal/gateway/kafka/spool"
+)
+
+// lookupTimeout bounds the wait for the cluster in a request that has no timeout of its own.
+const lookupTimeout = 3 * time.Second
+
+// A call is one request, from when it is decoded until it is answered.
+type call struct {
+	*conn
+	api         *api
+	request     kmsg.Request
+	correlation uint32
+	clientID    string
+	arrived     time.Time
+	mayWrite    bool
+
+	finish finisher
+	share  spool.Share // for the reply
+	bytes  int         // that the reply is thought to take
+	freed  []func()
+}
+
+// A finisher does the rest of a call's work, when the calls before it have been
+// answered. It returns nil if no answer is due. An error closes the connection.
+type finisher func() (kmsg.Response, error)
+
+func (c *call) begin() error {
+	if err := c.authorize(); err != nil {
+		return err
+	}
+	c.finish = c.api.begin(c)
+	return nil
+}
+
+func (c *call) end() {
+	c.share.Release()
+	for _, free := range c.freed {
+		free()
+	}
+}
+
+func (c *call) answer() error {
+	response, err := c.finish()
+	if response == nil || err != nil {
+		return err
+	}
+	response.SetVersion(c.request.GetVersion())
+	message := binary.BigEndian.AppendUint32(make([]byte, 4, 256+c.bytes), c.correlation)
+	// A client must be able to read this one header before it knows the versions.
+	if response.IsFlexible() && kmsg.Key(response.Key()) != kmsg.ApiVersions {
+		message = append(message, 0)
+	}
+	message = response.AppendTo(message)
+	binary.BigEndian.PutUint32(message, uint32(len(message)-4))
+	share := c.share
+	c.share = spool.Share{}
+	return c.send(message, share)
+}
+
+// reserve waits for the memory of a reply: once for its parts, and once for their encoding.
+func (c *call) reserve(bytes int) (err error) {
+	c.bytes = bytes
+	c.share, err = c.replies.Reserve(c.ctx, 2*bytes)
+	return err
+}
+
+// list builds a reply whose size is known only afterwards. So only one such is built at a time.
+func (c *call) list(build func() (bytes int, err error)) error {
+	c.listing.Lock()
+	defer c.listing.Unlock()
+	bytes, err := build()
+	if err != nil {
+		return err
+	}
+	return c.reserve(bytes)
+}
+
+// within returns a context for a wait that a client has set, within bounds.
+func (c *call) within(milliseconds int32, least, most time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(c.ctx, min(max(time.Duration(milliseconds)*time.Millisecond, least), most))
+}
+
+// sync waits until the index has all that any gateway acknowledged before the call arrived.
+func (c *call) sync() error {
+	ctx, cancel := context.WithTimeout(c.ctx, lookupTimeout)
+	defer cancel()
+	err := c.Follower.Sync(ctx, c.arrived)
+	if err == nil {
+		c.synced.Store(true)
+	} else if c.ctx.Err() == nil {
+		c.warn("a Kafka client must try again", "request", kmsg.NameForKey(c.request.Key()), "cause", err)
+	}
+	return err
+}
