@@ -1,4 +1,4 @@
 // Package rpc is generated from the schema in proto/.
 package rpc
 
-//go:generate go -C ../.. tool -modfile=tools/proto/go.mod buf generate proto --template proto/buf.gen.yaml
+//go:generate env GOWORK=off go -C ../.. tool -modfile=tools/proto/go.mod buf generate proto --template proto/buf.gen.yaml
