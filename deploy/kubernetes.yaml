@@ -1,4 +1,4 @@
-# Six replicas in one namespace. docs/operations.md shows how to make the Secret.
+# Six replicas in one namespace. docs/deployment.md has the steps.
 apiVersion: v1
 kind: Service
 metadata:
@@ -45,18 +45,19 @@ spec:
         fsGroup: 65532
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
-      topologySpreadConstraints:
-        - maxSkew: 1
-          topologyKey: kubernetes.io/hostname
-          whenUnsatisfiable: DoNotSchedule
-          labelSelector:
-            matchLabels: {app: carousel}
+      # Two replicas on one node would be two faults when it fails.
+      affinity:
+        podAntiAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels: {app: carousel}
       containers:
         - name: carousel
-          image: carousel # built from deploy/Dockerfile, and pushed where the nodes can pull it
+          image: &image carousel # built from deploy/Dockerfile, and pushed where the nodes can pull it
           imagePullPolicy: IfNotPresent
           args: [serve, --dir, /data]
-          env:
+          env: &env
             - name: POD
               valueFrom:
                 fieldRef: {fieldPath: metadata.name}
@@ -72,20 +73,32 @@ spec:
             periodSeconds: 2
           resources:
             requests: {cpu: 500m, memory: 256Mi}
-          securityContext:
+          securityContext: &confined
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           # A pod sees only its own keys. It takes a changed Secret when it restarts.
-          volumeMounts:
+          volumeMounts: &mounts
             - {name: data, mountPath: /data}
+            - {name: new, mountPath: /new}
             - {name: files, mountPath: /data/cluster.toml, subPathExpr: $(POD).cluster.toml}
             - {name: files, mountPath: /data/replica.toml, subPathExpr: $(POD).replica.toml}
             - {name: files, mountPath: /data/replica.key, subPathExpr: $(POD).replica.key}
             - {name: files, mountPath: /data/tokens.toml, subPathExpr: $(POD).tokens.toml}
             - {name: files, mountPath: /data/tls.crt, subPathExpr: $(POD).tls.crt}
             - {name: files, mountPath: /data/tls.key, subPathExpr: $(POD).tls.key}
+      initContainers:
+        # A replica with no data has forgotten its votes, unless the ConfigMap says that it is new.
+        - name: prepare
+          image: *image
+          imagePullPolicy: IfNotPresent
+          args: [prepare, --dir, /data, --if-exists, /new/$(POD)]
+          env: *env
+          securityContext: *confined
+          volumeMounts: *mounts
       volumes:
+        - name: new
+          configMap: {name: carousel-new, optional: true}
         - name: files
           secret: {secretName: carousel, defaultMode: 288} # 0440
   volumeClaimTemplates:

@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -73,7 +74,7 @@ func describeSettings(out io.Writer, current, next *cluster.Membership) {
 
 func describeMember(out io.Writer, sign string, m *cluster.Member) {
 	if m != nil {
-		fmt.Fprintf(out, "  %s member %d, %s, peers %s, clients %s, key %s\n", sign, m.ID, m.Role, m.PeerAddress, m.ClientAddress, m.Key)
+		fmt.Fprintf(out, "  %s member %d, %s, peers %s, clients %s, key %s\n", sign, m.ID, m.Role, printable.Line(m.PeerAddress), printable.Line(m.ClientAddress), m.Key)
 	}
 }
 
