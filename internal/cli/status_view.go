@@ -14,20 +14,21 @@ import (
 
 // A statusView is what status prints. Its JSON is promised to scripts.
 type statusView struct {
-	Cluster       string        `json:"cluster"`
-	Protocol      string        `json:"protocol"`
-	Format        uint8         `json:"format"`
-	Upgrade       *upgradeView  `json:"upgrade,omitempty"`
-	Epoch         uint64        `json:"epoch"`
-	Configuration uint64        `json:"configuration"`
-	Sequencer     cluster.ID    `json:"sequencer"`
-	Length        uint64        `json:"length"`
-	Faulty        int           `json:"faults_tolerated"`
-	CanCommit     bool          `json:"can_commit"`
-	Trouble       string        `json:"trouble,omitempty"`
-	Evidence      []cluster.ID  `json:"evidence_against"`
-	Replicas      []replicaView `json:"replicas"`  // the voters
-	Followers     []replicaView `json:"followers"` // those that join or observe
+	Cluster       string       `json:"cluster"`
+	Protocol      string       `json:"protocol"`
+	Format        uint8        `json:"format"`
+	Upgrade       *upgradeView `json:"upgrade,omitempty"`
+	Epoch         uint64       `json:"epoch"`
+	Configuration uint64       `json:"configuration"`
+	Sequencer     cluster.ID   `json:"sequencer"`
+	Length        uint64       `json:"length"`
+	keysView
+	Faulty    int           `json:"faults_tolerated"`
+	CanCommit bool          `json:"can_commit"`
+	Trouble   string        `json:"trouble,omitempty"`
+	Evidence  []cluster.ID  `json:"evidence_against"`
+	Replicas  []replicaView `json:"replicas"`  // the voters
+	Followers []replicaView `json:"followers"` // those that join or observe
 }
 
 type replicaView struct {
@@ -48,7 +49,7 @@ func newStatusView(report *remote.Report) *statusView {
 		Cluster: ring.Cluster.String(), Protocol: ring.Protocol.String(), Epoch: ring.Epoch, Configuration: report.Configuration,
 		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
 		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
-		Format: ring.Format, Upgrade: newUpgradeView(report),
+		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report),
 	}
 	if report.Trouble != nil {
 		view.Trouble = report.Trouble.Error()
@@ -89,6 +90,7 @@ func (v *statusView) print(out io.Writer) error {
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
 	}
+	v.printKeys(out)
 	if v.Upgrade != nil {
 		v.Upgrade.print(out)
 	}

@@ -567,7 +567,12 @@ type StatusResponse struct {
 	// The newest format that its release can run; 0 from a release of format 1.
 	NewestFormat uint32 `protobuf:"varint,40,opt,name=newest_format,json=newestFormat,proto3" json:"newest_format,omitempty"`
 	// The cluster's format; 0 from a release of format 1.
-	Format        uint32 `protobuf:"varint,41,opt,name=format,proto3" json:"format,omitempty"`
+	Format uint32 `protobuf:"varint,41,opt,name=format,proto3" json:"format,omitempty"`
+	// How many requests count against the limit on idempotency keys, and that limit.
+	Keys     uint64 `protobuf:"varint,50,opt,name=keys,proto3" json:"keys,omitempty"`
+	KeyLimit uint64 `protobuf:"varint,51,opt,name=key_limit,json=keyLimit,proto3" json:"key_limit,omitempty"`
+	// Every key whose request landed at this index or later is remembered.
+	KeysFrom      uint64 `protobuf:"varint,52,opt,name=keys_from,json=keysFrom,proto3" json:"keys_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -805,6 +810,27 @@ func (x *StatusResponse) GetFormat() uint32 {
 	return 0
 }
 
+func (x *StatusResponse) GetKeys() uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetKeyLimit() uint64 {
+	if x != nil {
+		return x.KeyLimit
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetKeysFrom() uint64 {
+	if x != nil {
+		return x.KeysFrom
+	}
+	return 0
+}
+
 // Two conflicting statements that one member signed.
 type Evidence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -902,7 +928,7 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\">\n" +
 	"\x0eFollowResponse\x12,\n" +
 	"\aentries\x18\x01 \x03(\v2\x12.carousel.v1.EntryR\aentries\"\x0f\n" +
-	"\rStatusRequest\"\xb5\a\n" +
+	"\rStatusRequest\"\x83\b\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x18\n" +
@@ -938,7 +964,10 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\fforgot_votes\x18\x1a \x01(\bR\vforgotVotes\x12#\n" +
 	"\rstate_differs\x18\x1b \x03(\rR\fstateDiffers\x12#\n" +
 	"\rnewest_format\x18( \x01(\rR\fnewestFormat\x12\x16\n" +
-	"\x06format\x18) \x01(\rR\x06format\"R\n" +
+	"\x06format\x18) \x01(\rR\x06format\x12\x12\n" +
+	"\x04keys\x182 \x01(\x04R\x04keys\x12\x1b\n" +
+	"\tkey_limit\x183 \x01(\x04R\bkeyLimit\x12\x1b\n" +
+	"\tkeys_from\x184 \x01(\x04R\bkeysFrom\"R\n" +
 	"\bEvidence\x12\x16\n" +
 	"\x06member\x18\x01 \x01(\rR\x06member\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +

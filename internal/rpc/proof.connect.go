@@ -38,6 +38,8 @@ const (
 	ProofServiceFetchProcedure = "/carousel.v1.ProofService/Fetch"
 	// ProofServicePositionProcedure is the fully-qualified name of the ProofService's Position RPC.
 	ProofServicePositionProcedure = "/carousel.v1.ProofService/Position"
+	// ProofServiceFindProcedure is the fully-qualified name of the ProofService's Find RPC.
+	ProofServiceFindProcedure = "/carousel.v1.ProofService/Find"
 	// ProofServiceMembersProcedure is the fully-qualified name of the ProofService's Members RPC.
 	ProofServiceMembersProcedure = "/carousel.v1.ProofService/Members"
 	// ProofServiceChangeMembersProcedure is the fully-qualified name of the ProofService's
@@ -55,6 +57,9 @@ type ProofServiceClient interface {
 	// Position says how long the log is here. It needs no token, because a fresh
 	// read must ask replicas of other organisations.
 	Position(context.Context, *PositionRequest) (*PositionResponse, error)
+	// Find says which keyed requests are in the log. No certificate covers its
+	// answer, so callers ask F+1 voters. It needs no token.
+	Find(context.Context, *FindRequest) (*FindResponse, error)
 	// Members leads from an epoch to later ones. It needs no token.
 	Members(context.Context, *MembersRequest) (*MembersResponse, error)
 	// ChangeMembers orders a change that enough members have approved.
@@ -90,6 +95,12 @@ func NewProofServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(proofServiceMethods.ByName("Position")),
 			connect.WithClientOptions(opts...),
 		),
+		find: connect.NewClient[FindRequest, FindResponse](
+			httpClient,
+			baseURL+ProofServiceFindProcedure,
+			connect.WithSchema(proofServiceMethods.ByName("Find")),
+			connect.WithClientOptions(opts...),
+		),
 		members: connect.NewClient[MembersRequest, MembersResponse](
 			httpClient,
 			baseURL+ProofServiceMembersProcedure,
@@ -110,6 +121,7 @@ type proofServiceClient struct {
 	submit        *connect.Client[SubmitRequest, SubmitResponse]
 	fetch         *connect.Client[FetchRequest, FetchResponse]
 	position      *connect.Client[PositionRequest, PositionResponse]
+	find          *connect.Client[FindRequest, FindResponse]
 	members       *connect.Client[MembersRequest, MembersResponse]
 	changeMembers *connect.Client[ChangeMembersRequest, ChangeMembersResponse]
 }
@@ -131,6 +143,15 @@ func (c *proofServiceClient) Fetch(ctx context.Context, req *FetchRequest) (*Fet
 // Position calls carousel.v1.ProofService.Position.
 func (c *proofServiceClient) Position(ctx context.Context, req *PositionRequest) (*PositionResponse, error) {
 	response, err := c.position.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Find calls carousel.v1.ProofService.Find.
+func (c *proofServiceClient) Find(ctx context.Context, req *FindRequest) (*FindResponse, error) {
+	response, err := c.find.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -165,6 +186,9 @@ type ProofServiceHandler interface {
 	// Position says how long the log is here. It needs no token, because a fresh
 	// read must ask replicas of other organisations.
 	Position(context.Context, *PositionRequest) (*PositionResponse, error)
+	// Find says which keyed requests are in the log. No certificate covers its
+	// answer, so callers ask F+1 voters. It needs no token.
+	Find(context.Context, *FindRequest) (*FindResponse, error)
 	// Members leads from an epoch to later ones. It needs no token.
 	Members(context.Context, *MembersRequest) (*MembersResponse, error)
 	// ChangeMembers orders a change that enough members have approved.
@@ -196,6 +220,12 @@ func NewProofServiceHandler(svc ProofServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(proofServiceMethods.ByName("Position")),
 		connect.WithHandlerOptions(opts...),
 	)
+	proofServiceFindHandler := connect.NewUnaryHandlerSimple(
+		ProofServiceFindProcedure,
+		svc.Find,
+		connect.WithSchema(proofServiceMethods.ByName("Find")),
+		connect.WithHandlerOptions(opts...),
+	)
 	proofServiceMembersHandler := connect.NewUnaryHandlerSimple(
 		ProofServiceMembersProcedure,
 		svc.Members,
@@ -216,6 +246,8 @@ func NewProofServiceHandler(svc ProofServiceHandler, opts ...connect.HandlerOpti
 			proofServiceFetchHandler.ServeHTTP(w, r)
 		case ProofServicePositionProcedure:
 			proofServicePositionHandler.ServeHTTP(w, r)
+		case ProofServiceFindProcedure:
+			proofServiceFindHandler.ServeHTTP(w, r)
 		case ProofServiceMembersProcedure:
 			proofServiceMembersHandler.ServeHTTP(w, r)
 		case ProofServiceChangeMembersProcedure:
@@ -239,6 +271,10 @@ func (UnimplementedProofServiceHandler) Fetch(context.Context, *FetchRequest) (*
 
 func (UnimplementedProofServiceHandler) Position(context.Context, *PositionRequest) (*PositionResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.ProofService.Position is not implemented"))
+}
+
+func (UnimplementedProofServiceHandler) Find(context.Context, *FindRequest) (*FindResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.ProofService.Find is not implemented"))
 }
 
 func (UnimplementedProofServiceHandler) Members(context.Context, *MembersRequest) (*MembersResponse, error) {

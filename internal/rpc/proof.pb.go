@@ -666,6 +666,114 @@ func (x *PositionResponse) GetNewestFormat() uint32 {
 	return 0
 }
 
+type FindRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first 16 bytes of each request's digest, one after another; at most 2,048.
+	Requests      []byte `protobuf:"bytes,1,opt,name=requests,proto3" json:"requests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindRequest) Reset() {
+	*x = FindRequest{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindRequest) ProtoMessage() {}
+
+func (x *FindRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
+func (*FindRequest) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *FindRequest) GetRequests() []byte {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+type FindResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The length of the committed log that the answer holds for.
+	Length uint64 `protobuf:"varint,1,opt,name=length,proto3" json:"length,omitempty"`
+	// The places in the question of the requests that are remembered, in rising
+	// order, and the index of each one's first entry.
+	Places        []uint32 `protobuf:"varint,2,rep,packed,name=places,proto3" json:"places,omitempty"`
+	Indexes       []uint64 `protobuf:"varint,3,rep,packed,name=indexes,proto3" json:"indexes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindResponse) Reset() {
+	*x = FindResponse{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindResponse) ProtoMessage() {}
+
+func (x *FindResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
+func (*FindResponse) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *FindResponse) GetLength() uint64 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+func (x *FindResponse) GetPlaces() []uint32 {
+	if x != nil {
+		return x.Places
+	}
+	return nil
+}
+
+func (x *FindResponse) GetIndexes() []uint64 {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
 type MembersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The latest epoch that the caller knows.
@@ -676,7 +784,7 @@ type MembersRequest struct {
 
 func (x *MembersRequest) Reset() {
 	*x = MembersRequest{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[8]
+	mi := &file_carousel_v1_proof_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -688,7 +796,7 @@ func (x *MembersRequest) String() string {
 func (*MembersRequest) ProtoMessage() {}
 
 func (x *MembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[8]
+	mi := &file_carousel_v1_proof_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -701,7 +809,7 @@ func (x *MembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersRequest.ProtoReflect.Descriptor instead.
 func (*MembersRequest) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{8}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *MembersRequest) GetEpoch() uint64 {
@@ -721,7 +829,7 @@ type MembersResponse struct {
 
 func (x *MembersResponse) Reset() {
 	*x = MembersResponse{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[9]
+	mi := &file_carousel_v1_proof_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -733,7 +841,7 @@ func (x *MembersResponse) String() string {
 func (*MembersResponse) ProtoMessage() {}
 
 func (x *MembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[9]
+	mi := &file_carousel_v1_proof_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -746,7 +854,7 @@ func (x *MembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersResponse.ProtoReflect.Descriptor instead.
 func (*MembersResponse) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{9}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *MembersResponse) GetTransitions() [][]byte {
@@ -766,7 +874,7 @@ type ChangeMembersRequest struct {
 
 func (x *ChangeMembersRequest) Reset() {
 	*x = ChangeMembersRequest{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	mi := &file_carousel_v1_proof_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -778,7 +886,7 @@ func (x *ChangeMembersRequest) String() string {
 func (*ChangeMembersRequest) ProtoMessage() {}
 
 func (x *ChangeMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	mi := &file_carousel_v1_proof_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -791,7 +899,7 @@ func (x *ChangeMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangeMembersRequest.ProtoReflect.Descriptor instead.
 func (*ChangeMembersRequest) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{10}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ChangeMembersRequest) GetChange() []byte {
@@ -810,7 +918,7 @@ type ChangeMembersResponse struct {
 
 func (x *ChangeMembersResponse) Reset() {
 	*x = ChangeMembersResponse{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	mi := &file_carousel_v1_proof_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -822,7 +930,7 @@ func (x *ChangeMembersResponse) String() string {
 func (*ChangeMembersResponse) ProtoMessage() {}
 
 func (x *ChangeMembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	mi := &file_carousel_v1_proof_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -835,7 +943,7 @@ func (x *ChangeMembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangeMembersResponse.ProtoReflect.Descriptor instead.
 func (*ChangeMembersResponse) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{11}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{13}
 }
 
 var File_carousel_v1_proof_proto protoreflect.FileDescriptor
@@ -890,7 +998,13 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x06voting\x18\v \x01(\bR\x06voting\x12\x18\n" +
 	"\amissing\x18\f \x03(\rR\amissing\x123\n" +
 	"\awaiting\x18\r \x01(\v2\x19.google.protobuf.DurationR\awaiting\x12#\n" +
-	"\rnewest_format\x18( \x01(\rR\fnewestFormat\"&\n" +
+	"\rnewest_format\x18( \x01(\rR\fnewestFormat\")\n" +
+	"\vFindRequest\x12\x1a\n" +
+	"\brequests\x18\x01 \x01(\fR\brequests\"X\n" +
+	"\fFindResponse\x12\x16\n" +
+	"\x06length\x18\x01 \x01(\x04R\x06length\x12\x16\n" +
+	"\x06places\x18\x02 \x03(\rR\x06places\x12\x18\n" +
+	"\aindexes\x18\x03 \x03(\x04R\aindexes\"&\n" +
 	"\x0eMembersRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"3\n" +
 	"\x0fMembersResponse\x12 \n" +
@@ -903,11 +1017,12 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x0fREFUSAL_TOO_OLD\x10\x01\x12\x13\n" +
 	"\x0fREFUSAL_TOO_NEW\x10\x02\x12\x12\n" +
 	"\x0eREFUSAL_ORPHAN\x10\x03\x12\x14\n" +
-	"\x10REFUSAL_REJECTED\x10\x042\xfc\x02\n" +
+	"\x10REFUSAL_REJECTED\x10\x042\xb9\x03\n" +
 	"\fProofService\x12E\n" +
 	"\x06Submit\x12\x1a.carousel.v1.SubmitRequest\x1a\x1b.carousel.v1.SubmitResponse(\x010\x01\x12>\n" +
 	"\x05Fetch\x12\x19.carousel.v1.FetchRequest\x1a\x1a.carousel.v1.FetchResponse\x12G\n" +
-	"\bPosition\x12\x1c.carousel.v1.PositionRequest\x1a\x1d.carousel.v1.PositionResponse\x12D\n" +
+	"\bPosition\x12\x1c.carousel.v1.PositionRequest\x1a\x1d.carousel.v1.PositionResponse\x12;\n" +
+	"\x04Find\x12\x18.carousel.v1.FindRequest\x1a\x19.carousel.v1.FindResponse\x12D\n" +
 	"\aMembers\x12\x1b.carousel.v1.MembersRequest\x1a\x1c.carousel.v1.MembersResponse\x12V\n" +
 	"\rChangeMembers\x12!.carousel.v1.ChangeMembersRequest\x1a\".carousel.v1.ChangeMembersResponseB\x9d\x01\n" +
 	"\x0fcom.carousel.v1B\n" +
@@ -926,7 +1041,7 @@ func file_carousel_v1_proof_proto_rawDescGZIP() []byte {
 }
 
 var file_carousel_v1_proof_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_carousel_v1_proof_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_carousel_v1_proof_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_carousel_v1_proof_proto_goTypes = []any{
 	(Refusal)(0),                  // 0: carousel.v1.Refusal
 	(*Proof)(nil),                 // 1: carousel.v1.Proof
@@ -937,33 +1052,37 @@ var file_carousel_v1_proof_proto_goTypes = []any{
 	(*FetchResponse)(nil),         // 6: carousel.v1.FetchResponse
 	(*PositionRequest)(nil),       // 7: carousel.v1.PositionRequest
 	(*PositionResponse)(nil),      // 8: carousel.v1.PositionResponse
-	(*MembersRequest)(nil),        // 9: carousel.v1.MembersRequest
-	(*MembersResponse)(nil),       // 10: carousel.v1.MembersResponse
-	(*ChangeMembersRequest)(nil),  // 11: carousel.v1.ChangeMembersRequest
-	(*ChangeMembersResponse)(nil), // 12: carousel.v1.ChangeMembersResponse
-	(*durationpb.Duration)(nil),   // 13: google.protobuf.Duration
+	(*FindRequest)(nil),           // 9: carousel.v1.FindRequest
+	(*FindResponse)(nil),          // 10: carousel.v1.FindResponse
+	(*MembersRequest)(nil),        // 11: carousel.v1.MembersRequest
+	(*MembersResponse)(nil),       // 12: carousel.v1.MembersResponse
+	(*ChangeMembersRequest)(nil),  // 13: carousel.v1.ChangeMembersRequest
+	(*ChangeMembersResponse)(nil), // 14: carousel.v1.ChangeMembersResponse
+	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
 }
 var file_carousel_v1_proof_proto_depIdxs = []int32{
 	1,  // 0: carousel.v1.SubmitResponse.proof:type_name -> carousel.v1.Proof
 	0,  // 1: carousel.v1.SubmitResponse.refusal:type_name -> carousel.v1.Refusal
 	4,  // 2: carousel.v1.SubmitResponse.pace:type_name -> carousel.v1.Pace
-	13, // 3: carousel.v1.Pace.commit_time:type_name -> google.protobuf.Duration
-	13, // 4: carousel.v1.FetchRequest.wait:type_name -> google.protobuf.Duration
+	15, // 3: carousel.v1.Pace.commit_time:type_name -> google.protobuf.Duration
+	15, // 4: carousel.v1.FetchRequest.wait:type_name -> google.protobuf.Duration
 	1,  // 5: carousel.v1.FetchResponse.proof:type_name -> carousel.v1.Proof
 	4,  // 6: carousel.v1.PositionResponse.pace:type_name -> carousel.v1.Pace
-	13, // 7: carousel.v1.PositionResponse.waiting:type_name -> google.protobuf.Duration
+	15, // 7: carousel.v1.PositionResponse.waiting:type_name -> google.protobuf.Duration
 	2,  // 8: carousel.v1.ProofService.Submit:input_type -> carousel.v1.SubmitRequest
 	5,  // 9: carousel.v1.ProofService.Fetch:input_type -> carousel.v1.FetchRequest
 	7,  // 10: carousel.v1.ProofService.Position:input_type -> carousel.v1.PositionRequest
-	9,  // 11: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
-	11, // 12: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
-	3,  // 13: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
-	6,  // 14: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
-	8,  // 15: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
-	10, // 16: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
-	12, // 17: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
-	13, // [13:18] is the sub-list for method output_type
-	8,  // [8:13] is the sub-list for method input_type
+	9,  // 11: carousel.v1.ProofService.Find:input_type -> carousel.v1.FindRequest
+	11, // 12: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
+	13, // 13: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
+	3,  // 14: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
+	6,  // 15: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
+	8,  // 16: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
+	10, // 17: carousel.v1.ProofService.Find:output_type -> carousel.v1.FindResponse
+	12, // 18: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
+	14, // 19: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
+	14, // [14:20] is the sub-list for method output_type
+	8,  // [8:14] is the sub-list for method input_type
 	8,  // [8:8] is the sub-list for extension type_name
 	8,  // [8:8] is the sub-list for extension extendee
 	0,  // [0:8] is the sub-list for field type_name
@@ -980,7 +1099,7 @@ func file_carousel_v1_proof_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_carousel_v1_proof_proto_rawDesc), len(file_carousel_v1_proof_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   12,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -66,12 +66,10 @@ func TestAMillionKeysOutlastRequestsWithoutOne(t *testing.T) {
 	for _, number := range []uint64{0, 4095, 4096, keys - 1} {
 		require.Equal(t, ledger.Result{Verdict: ledger.Duplicate, First: number}, order(l, numbered(number, true, length(l)))[0])
 	}
-	count, from := l.Keys()
-	require.Equal(t, [2]uint64{keys, 0}, [2]uint64{count, from})
+	require.Equal(t, ledger.KeyReach{Count: keys, Limit: keys}, l.Keys())
 
 	fill(l, 5000, true)
-	count, from = l.Keys()
-	require.Equal(t, [2]uint64{keys, 5000}, [2]uint64{count, from})
+	require.Equal(t, ledger.KeyReach{Count: keys, Limit: keys, From: 5000}, l.Keys())
 	require.Equal(t, []ledger.Result{{Verdict: ledger.TooOld}, {Verdict: ledger.Duplicate, First: 5000}},
 		order(l, numbered(4999, true, 4999), numbered(5000, true, 0)))
 }

@@ -52,11 +52,16 @@ func (l *Ledger) FindKeyed(request RequestID) (first uint64, found bool) {
 	return l.tables[l.tableOf(true)].find(request, 0)
 }
 
-// Keys returns how many requests count against the limit on idempotency keys, and
-// the index from which on every key is remembered.
-func (l *Ledger) Keys() (count, from uint64) {
+// A KeyReach says which idempotency keys are remembered.
+type KeyReach struct {
+	Count, Limit uint64 // of requests; in format 1, those without a key count too
+	From         uint64 // every key that landed at this index or later is remembered
+}
+
+// Keys says how far back the idempotency keys reach.
+func (l *Ledger) Keys() KeyReach {
 	which := l.tableOf(true)
-	return l.tables[which].Count(), l.recall(l.head, which).horizon
+	return KeyReach{l.tables[which].Count(), capacity(&l.ring.Membership, which), l.recall(l.head, which).horizon}
 }
 
 func (l *Ledger) tableOf(keyed bool) int {

@@ -50,8 +50,8 @@ func (e *Exchange) receiveAsk(from cluster.ID, a *ask) {
 }
 
 func (e *Exchange) sendOffer(o *order) {
-	answer := &offer{round: o.round, position: e.position, cutting: o.cutting}
-	if o.image != nil {
+	answer := &offer{round: o.round, position: e.position, cutting: o.cutting || o.image != nil && !o.image.hashed()}
+	if o.image != nil && o.image.hashed() {
 		answer.manifest, answer.certificate = &o.image.Manifest, o.image.certificate
 	}
 	e.send(o.peer, answer)
@@ -59,7 +59,7 @@ func (e *Exchange) sendOffer(o *order) {
 
 func (e *Exchange) receiveFetch(from cluster.ID, f *fetch) {
 	o := e.orderOf(from)
-	if o.image == nil || f.round != o.round || f.number != tableNumber && f.number >= o.image.pieces() {
+	if o.image == nil || !o.image.hashed() || f.round != o.round || f.number != tableNumber && f.number >= o.image.pieces() {
 		return
 	}
 	data, err := o.image.table, error(nil)
@@ -118,4 +118,12 @@ func (e *Exchange) Provide(image *Image) {
 // Offers reports whether a peer may still fetch from an image.
 func (e *Exchange) Offers(image *Image) bool {
 	return slices.ContainsFunc(e.orders, func(o *order) bool { return o.image == image })
+}
+
+func (e *Exchange) withdraw(image *Image) {
+	for _, o := range e.orders {
+		if o.image == image {
+			o.image = nil
+		}
+	}
 }

@@ -27,7 +27,9 @@ type search struct {
 	atLeast uint64
 	sink    Sink
 	offers  map[cluster.ID]*offer // the latest of each peer in this round
-	news    bool                  // among the offers
+	heardAt map[cluster.ID]time.Duration
+	differ  bool // enough voters made an image for the last round, and too few the same
+	news    bool // among the offers
 
 	ask      ask
 	pollAt   time.Duration
@@ -39,7 +41,7 @@ type search struct {
 
 // Seek starts looking for an image whose position is at least the given one.
 func (e *Exchange) Seek(atLeast uint64, sink Sink) {
-	e.search = &search{Exchange: e, atLeast: atLeast, sink: sink, offers: map[cluster.ID]*offer{}}
+	e.search = &search{Exchange: e, atLeast: atLeast, sink: sink, offers: map[cluster.ID]*offer{}, heardAt: map[cluster.ID]time.Duration{}}
 }
 
 // StopSeeking ends the search, and lets the peers drop their images.
@@ -49,7 +51,7 @@ func (e *Exchange) StopSeeking() {
 }
 
 func (s *search) receiveOffer(from cluster.ID, o *offer) {
-	if o.round == s.ask.round {
+	if s.heardAt[from] = s.host.Now(); o.round == s.ask.round {
 		s.offers[from], s.news = o, true
 	}
 }
@@ -114,7 +116,7 @@ func (s *search) choose() (err error) {
 // before they pass it. Rounds grow until that outweighs delay and skew.
 func (s *search) aim(now time.Duration) {
 	offers, faulty := s.voters(func(*offer) bool { return true }), s.ring.Faulty()
-	if len(s.voters(func(o *offer) bool { return o.cutting })) > faulty {
+	if s.cutting() {
 		s.endsAt = now + s.span
 	}
 	if len(offers) <= faulty || now < s.endsAt {
@@ -127,7 +129,7 @@ func (s *search) aim(now time.Duration) {
 	slices.Sort(positions)
 	position := positions[len(positions)-1-faulty]
 	if s.span > 0 { // The first round only takes the pace.
-		s.rounds++
+		s.rounds, s.differ = s.rounds+1, s.imagesDiffer()
 		s.ask = ask{s.rounds, max(s.atLeast, position+(position-min(position, s.began)+1)/2)}
 		clear(s.offers)
 		s.log.Debug("ordered a snapshot", "target", s.ask.target)
@@ -141,4 +143,9 @@ func (s *search) abandon(reason string) {
 	s.log.Info("gave up on a snapshot, and looks for another", "reason", reason)
 	s.transfer, s.ask, s.span, s.endsAt = nil, ask{}, 0, 0
 	clear(s.offers)
+}
+
+// cutting reports whether a correct voter is making an image.
+func (s *search) cutting() bool {
+	return len(s.voters(func(o *offer) bool { return o.cutting })) > s.ring.Faulty()
 }

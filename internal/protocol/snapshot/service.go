@@ -1,14 +1,11 @@
 package snapshot
 
 import (
-	"bytes"
 	"cmp"
-	"io"
 	"log/slog"
 	"math"
 	"time"
 
-	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -35,6 +32,7 @@ type Config struct {
 type Service struct {
 	config   Config
 	exchange *Exchange
+	cuts     cuts
 	holds    map[cluster.ID]*heldLog
 	joining  *joining // nil unless the replica needs a snapshot or has just had one
 	lookAt   time.Duration
@@ -84,25 +82,9 @@ func headOf(log *store.Reader) wire.Header {
 // Committed must follow each commit, so that replicas stop at the same blocks. It costs little.
 func (s *Service) Committed(log *store.Store) {
 	if height := headOf(log.Reader()).Height; s.exchange.Reach(height) {
-		s.exchange.Provide(s.cut(height, log.Snapshot()))
+		s.exchange.Provide(s.cuts.add(height, log.Snapshot(), s.config.PieceBytes))
+		s.cuts.prune(s.exchange, log)
 	}
-}
-
-func (s *Service) cut(height uint64, snapshot store.Snapshot) *Image {
-	var file bytes.Buffer
-	err := Write(&file, height, s.config.PieceBytes, func(w io.Writer) error {
-		_, err := w.Write(codec.Marshal(snapshot.State))
-		return err
-	})
-	if err == nil {
-		var image *Image
-		if image, err = Open(bytes.NewReader(file.Bytes()), int64(file.Len())); err == nil {
-			image.certificate = snapshot.Certificate
-			return image
-		}
-	}
-	s.config.Logger.Error("cannot make a snapshot of the ledger", "cause", err)
-	return nil
 }
 
 // receiveHold never holds what was in the log before the peer began to ask.
@@ -148,12 +130,16 @@ func (s *Service) Step(log *store.Store, running engine.Engine) (next time.Durat
 		s.lookAt = now + Poll
 		s.learn(log.Memberships())
 		s.Committed(log)
+		s.cuts.prune(s.exchange, log)
 		s.look(log, running.Status(), now)
 	}
 	if due || s.exchange.search != nil {
 		if fetched, _ := s.exchange.Step(s.exchange.ring); fetched != nil { // a sink in memory cannot fail
 			verified = s.finish(fetched)
 		}
+	}
+	if hashAt, unfinished := s.cuts.hash(now); unfinished {
+		return min(hashAt, s.lookAt), verified
 	}
 	return s.lookAt, verified
 }

@@ -57,6 +57,8 @@ func (s logService) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 		ForgotVotes: status.ForgotVotes, StateDiffers: numbers(status.StateDiffers),
 		Format: uint32(status.Ring.Format), NewestFormat: cluster.NewestFormat,
 	}
+	keys := s.Backend.(KeyTable).Keys()
+	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From
 	if self, member := status.Ring.Member(status.ID); member {
 		response.Role = self.Role.String()
 	}

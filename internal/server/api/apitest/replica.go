@@ -20,6 +20,8 @@ type Fault struct {
 	Order func(*wire.Request) *ledger.Result
 	// State returns what the replica claims of the log, given the truth.
 	State func(State) *State
+	// Find returns the requests that the replica claims to find, given the truth.
+	Find func([]api.Found) []api.Found
 	// Status edits the status.
 	Status func(*api.Status)
 }
