@@ -61,6 +61,7 @@ func (c *checker) started(m *machine) {
 	if m.correct() && (head.Height > c.height() || c.ids[head.Height] != head.Digest) {
 		c.world.violate(Agreement, "%s recovered block %v, which nobody committed", m.name, head)
 	}
+	c.checkTransitions(m)
 	c.checkState(m)
 }
 

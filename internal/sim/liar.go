@@ -35,6 +35,7 @@ var tricks = []struct {
 	{"equivocate", (*liar).equivocate}, {"forge", (*liar).forge}, {"garble", (*liar).garble},
 	{"false vectors", (*liar).falsifyVectors}, {"false reports", (*liar).falsifyReports},
 	{"vote for all", (*liar).voteForAll}, {"steal requests", (*liar).steal}, {"flood", (*liar).flood}, {"complain", (*liar).complain},
+	{"retired keys", (*liar).keepRetiredKeys},
 }
 
 func (g *gang) recruit(m *machine) {
@@ -153,6 +154,8 @@ func (l *liar) steal() {
 		for _, made := range shuffled(w.random, w.clients.open) {
 			stolen := *made.request
 			switch w.random.IntN(4) {
+			case 2:
+				stolen = *padded(made.request)
 			case 0:
 				stolen.Since = pick(w.random, 0, 1<<40, w.checker.length())
 			case 1:
@@ -164,6 +167,18 @@ func (l *liar) steal() {
 			}
 		}
 	})
+}
+
+// padded returns a request with the same name and one more entry, whose first leaves are therefore the same.
+func padded(request *wire.Request) *wire.Request {
+	longer := *request
+	longer.Entries = wire.Entries{}
+	for _, entry := range request.Entries.All() {
+		_ = longer.Entries.Add(entry) // they fitted before
+	}
+	_ = longer.Entries.Add([]byte("padding")) // simulations stay far from the limits
+	longer.Seal()
+	return &longer
 }
 
 // flood sends old messages again, of earlier epochs too, and asks for all there is.

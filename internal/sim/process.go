@@ -191,7 +191,7 @@ func (p *process) Committed(outcomes []*ledger.Outcome, certificate *wire.Certif
 	if p.snapshots != nil {
 		p.snapshots.Committed(p.offered())
 	}
-	if !certificate.Header.Next.IsZero() {
+	if m.recordMembers(certificate); !certificate.Header.Next.IsZero() {
 		w.after(0, func() { w.followMembers(m) })
 	}
 	if w.hooks.committed != nil {

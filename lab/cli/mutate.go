@@ -15,8 +15,8 @@ func newMutateCommand() *cobra.Command {
 	var seeds uint64
 	command := &cobra.Command{
 		Use:   "mutate [NAME...]",
-		Short: "Break the protocol in a copy of the source, and show that the simulator notices",
-		Long: "Only a broken rule of safety counts as a catch. This needs the source and the go command.\n\nThe mutations:\n" +
+		Short: "Break the protocol in a copy of the source, and show that the simulator or a test notices",
+		Long: "Only a broken rule of safety counts as a catch, or the failure of a test that the mutation names.\nThis needs the source and the go command.\n\nThe mutations:\n" +
 			describeMutations(),
 		RunE: func(command *cobra.Command, names []string) error {
 			chosen, err := chooseMutations(names)
@@ -64,6 +64,11 @@ func huntMutants(command *cobra.Command, mutations []mutate.Mutation, root strin
 		switch catch, err := m.Hunt(command.Context(), root, seeds); {
 		case err != nil:
 			return err
+		case catch.Test != "":
+			fmt.Fprintf(command.OutOrStdout(), "%-22s caught by %s\n", m.Name, catch.Test)
+		case m.Tests != (mutate.Tests{}):
+			survivors = append(survivors, m.Name)
+			fmt.Fprintf(command.OutOrStdout(), "%-22s SURVIVED the tests %s of %s\n", m.Name, m.Tests.Run, m.Tests.Package)
 		case catch.Seed == 0:
 			survivors = append(survivors, m.Name)
 			fmt.Fprintf(command.OutOrStdout(), "%-22s SURVIVED %d seeds\n", m.Name, seeds)
@@ -72,7 +77,7 @@ func huntMutants(command *cobra.Command, mutations []mutate.Mutation, root strin
 		}
 	}
 	if survivors != nil {
-		return fmt.Errorf("the simulator did not catch: %s", strings.Join(survivors, ", "))
+		return fmt.Errorf("nothing caught: %s", strings.Join(survivors, ", "))
 	}
 	return nil
 }

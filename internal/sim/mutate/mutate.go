@@ -17,9 +17,11 @@ import (
 
 const searchPackage = "internal/sim/mutate/search"
 
-// A Catch is the first seed that broke a rule of safety. Seed is 0 if none did.
+// A Catch is the first seed that broke a rule of safety, or the first test that
+// failed. It is zero if the mutant survived.
 type Catch struct {
 	Seed         uint64
+	Test         string
 	Rule, Detail string
 }
 
@@ -56,7 +58,8 @@ func (m Mutation) Apply(root string) (map[string]string, error) {
 	return files, nil
 }
 
-// Hunt builds the mutant with the go command, and runs seeds from 1 on until one catches it.
+// Hunt builds the mutant with the go command, and runs seeds from 1 on until one
+// catches it, or else the tests that the mutation names.
 func (m Mutation) Hunt(ctx context.Context, root string, seeds uint64) (catch Catch, err error) {
 	scratch, err := os.MkdirTemp("", "carousel-mutant-")
 	if err != nil {
@@ -66,6 +69,9 @@ func (m Mutation) Hunt(ctx context.Context, root string, seeds uint64) (catch Ca
 	overlay, err := m.writeOverlay(root, scratch)
 	if err != nil {
 		return catch, err
+	}
+	if m.Tests != (Tests{}) {
+		return m.Tests.run(ctx, root, overlay)
 	}
 	program := filepath.Join(scratch, "search.exe")
 	if _, err := output(ctx, root, "go", "build", "-buildvcs=false", "-overlay", overlay, "-o", program, "./"+searchPackage); err != nil {

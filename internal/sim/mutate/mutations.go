@@ -7,6 +7,13 @@ type Edit struct{ File, Old, New string }
 type Mutation struct {
 	Name, Fault string
 	Edits       []Edit
+	Tests       Tests // if zero, the simulator's seeds must catch it
+}
+
+// A seededMutation is one that the simulator's seeds must catch.
+type seededMutation struct {
+	name, fault string
+	edits       []Edit
 }
 
 const (
@@ -25,8 +32,15 @@ const (
 )
 
 // All returns every mutation.
-func All() []Mutation {
-	return []Mutation{
+func All() (all []Mutation) {
+	for _, m := range seededMutations() {
+		all = append(all, Mutation{Name: m.name, Fault: m.fault, Edits: m.edits})
+	}
+	return append(all, trustMutations()...)
+}
+
+func seededMutations() []seededMutation {
+	return []seededMutation{
 		{"paper", "the base ignores what reports claim as committed, as in the paper", []Edit{
 			{base, "return &Base{configuration, floor, announcement.Certificate, choose(reports, floor, s.ring.Support())}, nil",
 				"return &Base{configuration, s.start, nil, choose(reports, s.start, s.ring.Support())}, nil"},

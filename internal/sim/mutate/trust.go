@@ -1,0 +1,39 @@
+package mutate
+
+// trustMutations each believe what a faulty member can forge, or mishandle a change of members.
+func trustMutations() []Mutation {
+	const (
+		ringEngine = "internal/protocol/ring/"
+		client     = "internal/remote/"
+	)
+	scenes := func(run string) Tests { return Tests{"internal/sim", run} }
+	return []Mutation{
+		{"old-keys-client", "a client believes any epoch's certificate that names the trusted members", []Edit{
+			{client + "trust.go", "len(vouchers) > v.ring.Faulty()", "len(vouchers) >= 0"},
+		}, Tests{"internal/remote", "RetiredKeys"}},
+		{"unchecked-votes", "a client hands on a replica's votes for a block that it knows", []Edit{
+			{client + "trust.go", "return known, nil", "return certificate, nil"},
+		}, Tests{"internal/remote", "OnlyCheckedVotes"}},
+		{"old-keys-catch-up", "a newcomer takes one voter's word for the blocks of an ended epoch", []Edit{
+			{ringEngine + "fetch/ended.go", "witnesses > f.Trusted.Faulty()", "witnesses > 0"},
+		}, scenes("RetiredKeys")},
+		{"old-keys-snapshot", "a newcomer takes one voter's word for where an epoch ended", []Edit{
+			{"internal/protocol/snapshot/joining.go", "witnesses > j.trusted.Faulty()", "witnesses > 0"},
+		}, scenes("RetiredKeys")},
+		{"ended-epoch", "a replica votes and takes appends in an epoch that it knows has ended", []Edit{
+			{"internal/protocol/engine/env.go", "s.Trusted.Epoch > s.Ring.Epoch", "false"},
+		}, scenes("WipedFounder")},
+		{"lost-ending", "voters that all lost an epoch's last certificate wait for each other", []Edit{
+			{ringEngine + "fetch/ended.go", "if disk.Forgot() ||", "if true ||"},
+		}, scenes("PowerCutJustAfterAChange")},
+		{"no-first-block", "an epoch commits nothing until there is an entry", []Edit{
+			{ringEngine + "origin/origin.go", "if o.opensEpoch() {", "if false {"},
+		}, scenes("FirstBlock")},
+		{"convicted-for-good", "evidence convicts in later epochs too", []Edit{
+			{ringEngine + "evidence/evidence.go", "s.caughtSince(id, s.Ring.Epoch)", "s.caughtSince(id, 0)"},
+		}, scenes("ClearsAWipedReplica")},
+		{"evidence-once", "evidence is not sent again to a newcomer that could not check it", []Edit{
+			{ringEngine + "evidence/evidence.go", "if epoch <= *before {", "if true {"},
+		}, scenes("EvidenceOfLaterEpochs")},
+	}
+}

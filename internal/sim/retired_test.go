@@ -1,0 +1,140 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
+)
+
+// grown returns a cluster of six that began as member 0 alone.
+func grown(t *testing.T, adjustments ...func(*settings)) *scene {
+	s := begin(t, 1, adjustments...)
+	for s.ring().Size() < 6 {
+		s.admit()
+	}
+	return s
+}
+
+// admit returns a newcomer once it votes.
+func (s *scene) admit() *machine {
+	s.t.Helper()
+	size := s.ring().Size()
+	s.changeTo(addMember(cluster.Joining))
+	s.await("the newcomer's vote", 30*time.Second, func() bool { return s.ring().Size() > size })
+	s.runFor(time.Second)
+	return s.machines[len(s.machines)-1]
+}
+
+func TestRetiredKeysCannotForkANewcomer(t *testing.T) {
+	for forgery, retention := range map[string]func(*settings){"block": func(*settings) {}, "transition": trimming} {
+		t.Run(forgery, func(t *testing.T) {
+			s := grown(t, retention)
+			for range 30 {
+				s.commits(s.machines[1], time.Second)
+			}
+			new(gang).enrol(s.machines[0]).keepRetiredKeys()
+			s.changeTo(addMember(cluster.Joining))
+			rejoin := s.separate(s.machines[6:], s.machines[1:6], 0) // The founder's link comes up first.
+			s.runFor(time.Second)
+			rejoin()
+			s.await("the newcomer's vote", 30*time.Second, func() bool { return s.ring().Size() == 7 })
+			s.expectPath("forged a " + forgery)
+			s.settle()
+		})
+	}
+}
+
+func TestAWipedFounderDoesNotBeginAgainAlone(t *testing.T) {
+	s := grown(t)
+	founder := s.machines[0]
+	s.suspects[founder.id] = true
+	rejoin := s.separate([]*machine{founder}, s.machines[1:], 0)
+	wipe(founder)()
+	s.runFor(5 * time.Second)
+	require.ErrorIs(t, founder.replica.Submit(s.clients.request([]byte("lost"))), engine.ErrEnded)
+	require.False(t, founder.replica.Status().Voting)
+	rejoin()
+	s.await("its vote", 10*time.Second, func() bool { return founder.replica.Status().Voting })
+	s.commits(founder, 5*time.Second)
+}
+
+func TestEachEpochCommitsAFirstBlockUnasked(t *testing.T) {
+	s := begin(t, 6)
+	s.suspects[0] = true
+	s.bury(s.machines[0])
+	length := s.checker.length()
+	s.changeTo(moveAddress)
+	s.await("a block of epoch 1", 10*time.Second, func() bool { return s.checker.blocks[s.checker.height()].Epoch == 1 })
+	require.Equal(t, length, s.checker.length())
+	s.settle()
+}
+
+// The client that asked for a change writes the new cluster files as soon as one replica has the certificate.
+func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
+	s := begin(t, 6)
+	s.hooks.committed = func(_ *machine, outcomes []*ledger.Outcome) {
+		if outcomes[len(outcomes)-1].Next != nil {
+			s.hooks.committed = nil
+			s.after(0, func() {
+				for _, m := range s.machines {
+					m.kill()
+					m.disk.DropUnsynced()
+					m.history = s.history
+				}
+			})
+		}
+	}
+	s.change(moveAddress, s.machines[3])
+	s.await("the power cut", 5*time.Second, func() bool { return !s.machines[0].running() })
+	s.startAll()
+	for _, m := range s.machines {
+		require.True(t, m.replica.Status().Ended)
+	}
+	s.await("the new epoch", 30*time.Second, func() bool { return s.machines[3].replica.Status().Voting })
+	s.commits(s.machines[3], 10*time.Second)
+}
+
+// convictWiped has a replica lose its disk and sign a second batch for one timestamp.
+func (s *scene) convictWiped(x *machine) {
+	position, _ := s.ring().Position(x.id)
+	y := s.machines[s.ring().At(position+1)]
+	s.suspects[x.id] = true
+	// Its last batch reaches only its successor, which is cut off from the rest for a while.
+	rejoinY, rejoinX := s.separate([]*machine{y}, s.others(x, y), 0), s.separate([]*machine{x}, s.others(x, y), 0)
+	s.runFor(50 * time.Millisecond)
+	s.append(x)
+	s.runFor(50 * time.Millisecond)
+	restart := wipe(x)
+	reunite := s.separate([]*machine{x}, []*machine{y}, 0)
+	rejoinX()
+	restart()
+	s.runFor(3 * time.Second)
+	s.commits(x, 10*time.Second)
+	rejoinY()
+	reunite()
+	s.await("the conviction", 10*time.Second, func() bool { return len(x.replica.Status().Evidence) > 0 })
+	require.ErrorIs(s.t, x.replica.Submit(s.clients.request(nil)), engine.ErrNoVote)
+}
+
+func TestAChangeOfMembersClearsAWipedReplica(t *testing.T) {
+	s := begin(t, 6)
+	x := s.machines[2]
+	s.convictWiped(x)
+	s.changeTo(moveAddress)
+	s.runFor(time.Second)
+	s.commits(x, time.Second)
+	require.Len(t, x.replica.Status().Evidence, 1, "the record stays")
+}
+
+func TestANewcomerGetsTheEvidenceOfLaterEpochs(t *testing.T) {
+	s := begin(t, 6)
+	s.changeTo(moveAddress)
+	s.runFor(time.Second)
+	s.convictWiped(s.machines[2])
+	require.Len(t, s.admit().replica.Status().Evidence, 1)
+}
