@@ -68,7 +68,8 @@ func New(config Config) *Member {
 	}
 	// In this order, one pass does all that one event allows.
 	m.phases = []func(){
-		m.noteReplicated, m.certify, m.commit, m.resume, m.askToRejoin, m.subscribe, m.seal, m.forward, m.serveFeeds, m.repair, m.sync,
+		m.noteReplicated, m.certify, m.commit, m.resume, m.warnOfLostEpoch, m.askToRejoin,
+		m.subscribe, m.seal, m.forward, m.serveFeeds, m.repair, m.sync,
 	}
 	m.recover(config.Recovered)
 	return m

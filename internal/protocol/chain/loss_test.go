@@ -84,6 +84,9 @@ func TestAFounderThatStartsFirstTakesNoAppendsInAnEndedEpoch(t *testing.T) {
 				if w.run(time.Minute); slices.Contains(founder.read(), "too early") || founder.member.Status().Voting {
 					t.Fatal("the founder went on alone")
 				}
+				if missing := founder.member.Status().Missing; slices.Contains(missing, founder.id) {
+					t.Errorf("the founder misses %v", missing)
+				}
 				w.resumes()
 			})
 		})

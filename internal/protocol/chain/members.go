@@ -15,6 +15,7 @@ const removalTime = 10 * time.Second
 type rejoin struct {
 	forgot bool          // it has lost what it synced, and bypasses itself
 	asked  bool          // for its place, in this epoch
+	warned bool          // that nobody holds the latest epoch
 	since  time.Duration // when it took the route, or last asked
 }
 

@@ -72,8 +72,8 @@ func (m *Member) laterPeer() *peer {
 
 // missing returns those on the route that have no link.
 func (m *Member) missing() (missing []cluster.ID) {
-	for place, id := range m.route.order {
-		if place != m.route.place && m.peer(id) == nil {
+	for _, id := range m.route.order {
+		if self := m.Seated && id == m.Self.ID; !self && m.peer(id) == nil {
 			missing = append(missing, id)
 		}
 	}

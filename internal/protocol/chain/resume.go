@@ -32,6 +32,16 @@ func (m *Member) resume() {
 	m.take(&resumed)
 }
 
+// warnOfLostEpoch says, once, why a head does not resume when no peer has reached the latest epoch.
+func (m *Member) warnOfLostEpoch() {
+	if m.resuming() && !m.rejoin.warned && m.ended() && m.laterPeer() == nil && m.Due(m.rejoin.since+followerWait) {
+		m.rejoin.warned = true
+		m.Log.Warn("cluster.toml names an epoch that no member within reach holds; start the others or, "+
+			"if all were restored, give every member and client the cluster.toml of the newest backup",
+			"held", m.route.epoch, "named", m.store.Trusted().Epoch)
+	}
+}
+
 // resuming reports whether this member is a head that has yet to find the longest log.
 func (m *Member) resuming() bool {
 	return m.Seated && m.Self.ID == m.route.head() && !m.route.onRoute()
