@@ -75,5 +75,6 @@ func (f *gatewayFlags) serveHTTP(command *cobra.Command, g *gateway.Gateway) err
 		scheme = "https"
 	}
 	fmt.Fprintf(command.OutOrStdout(), "%s://%s\n", scheme, listener.Addr())
-	return g.ServeAPI(listener)
+	g.ServeAPI(listener)
+	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
@@ -33,7 +34,7 @@ type Gateway struct {
 
 	opened   []io.Closer // the lock, and then the listeners
 	services []func(context.Context) error
-	routes   []route
+	routes   []endpoint.Route
 	metrics  []func(io.Writer)
 }
 

@@ -10,10 +10,16 @@ import (
 // Append adds entries as one atomic group, and returns the first one's index.
 // With a key that is not empty, the same entries land once however often it is called.
 func (c *Cluster) Append(ctx context.Context, key string, entries ...[]byte) (uint64, error) {
-	s, err := newSubmission(key, entries)
+	packed, err := pack(entries)
 	if err != nil {
 		return 0, err
 	}
+	return c.AppendPacked(ctx, key, packed)
+}
+
+// AppendPacked is Append for a group of at least one entry, which it keeps.
+func (c *Cluster) AppendPacked(ctx context.Context, key string, entries wire.Entries) (uint64, error) {
+	s := newSubmission(key, entries)
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
 	var first uint64
@@ -37,14 +43,14 @@ func (c *Cluster) Append(ctx context.Context, key string, entries ...[]byte) (ui
 	}
 }
 
-func newSubmission(key string, entries [][]byte) (s *submission, err error) {
-	s = new(submission)
-	if s.request.Entries, err = pack(entries); key != "" {
+func newSubmission(key string, entries wire.Entries) *submission {
+	s := new(submission)
+	if s.request.Entries = entries; key != "" {
 		s.request.Kind, s.request.Client = wire.Keyed, wire.KeyedClient(key)
 	} else {
 		rand.Read(s.request.Client[:])
 	}
-	return s, err
+	return s
 }
 
 func (p *pipeline) submit(ctx context.Context, s *submission) error {

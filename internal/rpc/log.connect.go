@@ -40,6 +40,8 @@ const (
 	LogServiceReadProcedure = "/carousel.v1.LogService/Read"
 	// LogServiceFollowProcedure is the fully-qualified name of the LogService's Follow RPC.
 	LogServiceFollowProcedure = "/carousel.v1.LogService/Follow"
+	// LogServiceReceiptProcedure is the fully-qualified name of the LogService's Receipt RPC.
+	LogServiceReceiptProcedure = "/carousel.v1.LogService/Receipt"
 	// LogServiceStatusProcedure is the fully-qualified name of the LogService's Status RPC.
 	LogServiceStatusProcedure = "/carousel.v1.LogService/Status"
 )
@@ -57,7 +59,9 @@ type LogServiceClient interface {
 	Read(context.Context, *ReadRequest) (*ReadResponse, error)
 	// Follow sends pages of entries as they commit, without end.
 	Follow(context.Context, *FollowRequest) (*connect.ServerStreamForClient[FollowResponse], error)
-	// Status describes the replica.
+	// Receipt returns an entry with a proof that anyone can check offline.
+	Receipt(context.Context, *ReceiptRequest) (*ReceiptResponse, error)
+	// Status describes the replica, or the cluster as a gateway sees it.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 }
 
@@ -97,6 +101,13 @@ func NewLogServiceClient(httpClient connect.HTTPClient, baseURL string, opts ...
 			connect.WithSchema(logServiceMethods.ByName("Follow")),
 			connect.WithClientOptions(opts...),
 		),
+		receipt: connect.NewClient[ReceiptRequest, ReceiptResponse](
+			httpClient,
+			baseURL+LogServiceReceiptProcedure,
+			connect.WithSchema(logServiceMethods.ByName("Receipt")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 		status: connect.NewClient[StatusRequest, StatusResponse](
 			httpClient,
 			baseURL+LogServiceStatusProcedure,
@@ -113,6 +124,7 @@ type logServiceClient struct {
 	appendStream *connect.Client[AppendStreamRequest, AppendStreamResponse]
 	read         *connect.Client[ReadRequest, ReadResponse]
 	follow       *connect.Client[FollowRequest, FollowResponse]
+	receipt      *connect.Client[ReceiptRequest, ReceiptResponse]
 	status       *connect.Client[StatusRequest, StatusResponse]
 }
 
@@ -144,6 +156,15 @@ func (c *logServiceClient) Follow(ctx context.Context, req *FollowRequest) (*con
 	return c.follow.CallServerStream(ctx, connect.NewRequest(req))
 }
 
+// Receipt calls carousel.v1.LogService.Receipt.
+func (c *logServiceClient) Receipt(ctx context.Context, req *ReceiptRequest) (*ReceiptResponse, error) {
+	response, err := c.receipt.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Status calls carousel.v1.LogService.Status.
 func (c *logServiceClient) Status(ctx context.Context, req *StatusRequest) (*StatusResponse, error) {
 	response, err := c.status.CallUnary(ctx, connect.NewRequest(req))
@@ -166,7 +187,9 @@ type LogServiceHandler interface {
 	Read(context.Context, *ReadRequest) (*ReadResponse, error)
 	// Follow sends pages of entries as they commit, without end.
 	Follow(context.Context, *FollowRequest, *connect.ServerStream[FollowResponse]) error
-	// Status describes the replica.
+	// Receipt returns an entry with a proof that anyone can check offline.
+	Receipt(context.Context, *ReceiptRequest) (*ReceiptResponse, error)
+	// Status describes the replica, or the cluster as a gateway sees it.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 }
 
@@ -202,6 +225,13 @@ func NewLogServiceHandler(svc LogServiceHandler, opts ...connect.HandlerOption) 
 		connect.WithSchema(logServiceMethods.ByName("Follow")),
 		connect.WithHandlerOptions(opts...),
 	)
+	logServiceReceiptHandler := connect.NewUnaryHandlerSimple(
+		LogServiceReceiptProcedure,
+		svc.Receipt,
+		connect.WithSchema(logServiceMethods.ByName("Receipt")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	logServiceStatusHandler := connect.NewUnaryHandlerSimple(
 		LogServiceStatusProcedure,
 		svc.Status,
@@ -219,6 +249,8 @@ func NewLogServiceHandler(svc LogServiceHandler, opts ...connect.HandlerOption) 
 			logServiceReadHandler.ServeHTTP(w, r)
 		case LogServiceFollowProcedure:
 			logServiceFollowHandler.ServeHTTP(w, r)
+		case LogServiceReceiptProcedure:
+			logServiceReceiptHandler.ServeHTTP(w, r)
 		case LogServiceStatusProcedure:
 			logServiceStatusHandler.ServeHTTP(w, r)
 		default:
@@ -244,6 +276,10 @@ func (UnimplementedLogServiceHandler) Read(context.Context, *ReadRequest) (*Read
 
 func (UnimplementedLogServiceHandler) Follow(context.Context, *FollowRequest, *connect.ServerStream[FollowResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.LogService.Follow is not implemented"))
+}
+
+func (UnimplementedLogServiceHandler) Receipt(context.Context, *ReceiptRequest) (*ReceiptResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.LogService.Receipt is not implemented"))
 }
 
 func (UnimplementedLogServiceHandler) Status(context.Context, *StatusRequest) (*StatusResponse, error) {

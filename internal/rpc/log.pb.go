@@ -24,7 +24,7 @@ const (
 
 type AppendRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// At least one entry of at most 1 MiB; 4 MiB in all. Base64 in JSON.
+	// At least one entry of at most 1 MiB; 4 MiB in all, with 4 more bytes for each entry. Base64 in JSON.
 	Entries [][]byte `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
 	// The entries as UTF-8 text, in place of `entries`.
 	Texts []string `protobuf:"bytes,2,rep,name=texts,proto3" json:"texts,omitempty"`
@@ -343,7 +343,7 @@ type ReadResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty only if `from` is not below `length`.
 	Entries []*Entry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
-	// How many entries this replica has committed.
+	// How many entries have committed. A gateway's covers all that were acknowledged before the call.
 	Length        *uint64 `protobuf:"varint,2,opt,name=length,proto3,oneof" json:"length,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -481,6 +481,112 @@ func (x *FollowResponse) GetEntries() []*Entry {
 	return nil
 }
 
+type ReceiptRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Index uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	// The oldest epoch whose cluster file must be able to check the receipt.
+	Epoch         uint64 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReceiptRequest) Reset() {
+	*x = ReceiptRequest{}
+	mi := &file_carousel_v1_log_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReceiptRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReceiptRequest) ProtoMessage() {}
+
+func (x *ReceiptRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_log_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReceiptRequest.ProtoReflect.Descriptor instead.
+func (*ReceiptRequest) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_log_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ReceiptRequest) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *ReceiptRequest) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+type ReceiptResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Entry *Entry                 `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
+	// The file that "carousel verify" checks.
+	Receipt       string `protobuf:"bytes,2,opt,name=receipt,proto3" json:"receipt,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReceiptResponse) Reset() {
+	*x = ReceiptResponse{}
+	mi := &file_carousel_v1_log_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReceiptResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReceiptResponse) ProtoMessage() {}
+
+func (x *ReceiptResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_log_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReceiptResponse.ProtoReflect.Descriptor instead.
+func (*ReceiptResponse) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_log_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ReceiptResponse) GetEntry() *Entry {
+	if x != nil {
+		return x.Entry
+	}
+	return nil
+}
+
+func (x *ReceiptResponse) GetReceipt() string {
+	if x != nil {
+		return x.Receipt
+	}
+	return ""
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -489,7 +595,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_carousel_v1_log_proto_msgTypes[9]
+	mi := &file_carousel_v1_log_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -501,7 +607,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_log_proto_msgTypes[9]
+	mi := &file_carousel_v1_log_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -514,7 +620,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_log_proto_rawDescGZIP(), []int{9}
+	return file_carousel_v1_log_proto_rawDescGZIP(), []int{11}
 }
 
 // One replica's view of itself and the cluster.
@@ -526,7 +632,7 @@ type StatusResponse struct {
 	Version string `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
 	// "ring" or "chain".
 	Protocol string `protobuf:"bytes,4,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	// "voter", "joining", "observer" or "removed".
+	// "voter", "joining", "observer" or "removed"; or "gateway".
 	Role          string `protobuf:"bytes,5,opt,name=role,proto3" json:"role,omitempty"`
 	Epoch         uint64 `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Configuration uint64 `protobuf:"varint,7,opt,name=configuration,proto3" json:"configuration,omitempty"`
@@ -572,14 +678,16 @@ type StatusResponse struct {
 	Keys     uint64 `protobuf:"varint,50,opt,name=keys,proto3" json:"keys,omitempty"`
 	KeyLimit uint64 `protobuf:"varint,51,opt,name=key_limit,json=keyLimit,proto3" json:"key_limit,omitempty"`
 	// Every key whose request landed at this index or later is remembered.
-	KeysFrom      uint64 `protobuf:"varint,52,opt,name=keys_from,json=keysFrom,proto3" json:"keys_from,omitempty"`
+	KeysFrom uint64 `protobuf:"varint,52,opt,name=keys_from,json=keysFrom,proto3" json:"keys_from,omitempty"`
+	// Why a changed file could not be loaded, so that its earlier contents stay in force.
+	FileTrouble   string `protobuf:"bytes,60,opt,name=file_trouble,json=fileTrouble,proto3" json:"file_trouble,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_carousel_v1_log_proto_msgTypes[10]
+	mi := &file_carousel_v1_log_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -591,7 +699,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_log_proto_msgTypes[10]
+	mi := &file_carousel_v1_log_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -604,7 +712,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_log_proto_rawDescGZIP(), []int{10}
+	return file_carousel_v1_log_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *StatusResponse) GetId() uint32 {
@@ -831,6 +939,13 @@ func (x *StatusResponse) GetKeysFrom() uint64 {
 	return 0
 }
 
+func (x *StatusResponse) GetFileTrouble() string {
+	if x != nil {
+		return x.FileTrouble
+	}
+	return ""
+}
+
 // Two conflicting statements that one member signed.
 type Evidence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -844,7 +959,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_carousel_v1_log_proto_msgTypes[11]
+	mi := &file_carousel_v1_log_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -856,7 +971,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_log_proto_msgTypes[11]
+	mi := &file_carousel_v1_log_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -869,7 +984,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_log_proto_rawDescGZIP(), []int{11}
+	return file_carousel_v1_log_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Evidence) GetMember() uint32 {
@@ -927,8 +1042,14 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\rFollowRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\">\n" +
 	"\x0eFollowResponse\x12,\n" +
-	"\aentries\x18\x01 \x03(\v2\x12.carousel.v1.EntryR\aentries\"\x0f\n" +
-	"\rStatusRequest\"\x83\b\n" +
+	"\aentries\x18\x01 \x03(\v2\x12.carousel.v1.EntryR\aentries\"<\n" +
+	"\x0eReceiptRequest\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x14\n" +
+	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\"U\n" +
+	"\x0fReceiptResponse\x12(\n" +
+	"\x05entry\x18\x01 \x01(\v2\x12.carousel.v1.EntryR\x05entry\x12\x18\n" +
+	"\areceipt\x18\x02 \x01(\tR\areceipt\"\x0f\n" +
+	"\rStatusRequest\"\xa6\b\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x18\n" +
@@ -967,17 +1088,19 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x06format\x18) \x01(\rR\x06format\x12\x12\n" +
 	"\x04keys\x182 \x01(\x04R\x04keys\x12\x1b\n" +
 	"\tkey_limit\x183 \x01(\x04R\bkeyLimit\x12\x1b\n" +
-	"\tkeys_from\x184 \x01(\x04R\bkeysFrom\"R\n" +
+	"\tkeys_from\x184 \x01(\x04R\bkeysFrom\x12!\n" +
+	"\ffile_trouble\x18< \x01(\tR\vfileTrouble\"R\n" +
 	"\bEvidence\x12\x16\n" +
 	"\x06member\x18\x01 \x01(\rR\x06member\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +
-	"\aencoded\x18\x03 \x01(\fR\aencoded2\xf7\x02\n" +
+	"\aencoded\x18\x03 \x01(\fR\aencoded2\xc2\x03\n" +
 	"\n" +
 	"LogService\x12A\n" +
 	"\x06Append\x12\x1a.carousel.v1.AppendRequest\x1a\x1b.carousel.v1.AppendResponse\x12W\n" +
 	"\fAppendStream\x12 .carousel.v1.AppendStreamRequest\x1a!.carousel.v1.AppendStreamResponse(\x010\x01\x12@\n" +
 	"\x04Read\x12\x18.carousel.v1.ReadRequest\x1a\x19.carousel.v1.ReadResponse\"\x03\x90\x02\x01\x12C\n" +
-	"\x06Follow\x12\x1a.carousel.v1.FollowRequest\x1a\x1b.carousel.v1.FollowResponse0\x01\x12F\n" +
+	"\x06Follow\x12\x1a.carousel.v1.FollowRequest\x1a\x1b.carousel.v1.FollowResponse0\x01\x12I\n" +
+	"\aReceipt\x12\x1b.carousel.v1.ReceiptRequest\x1a\x1c.carousel.v1.ReceiptResponse\"\x03\x90\x02\x01\x12F\n" +
 	"\x06Status\x12\x1a.carousel.v1.StatusRequest\x1a\x1b.carousel.v1.StatusResponse\"\x03\x90\x02\x01B\x9b\x01\n" +
 	"\x0fcom.carousel.v1B\bLogProtoP\x01Z1github.com/carousel-log/carousel/internal/rpc;rpc\xa2\x02\x03CXX\xaa\x02\vCarousel.V1\xca\x02\vCarousel\\V1\xe2\x02\x17Carousel\\V1\\GPBMetadata\xea\x02\fCarousel::V1b\x06proto3"
 
@@ -993,7 +1116,7 @@ func file_carousel_v1_log_proto_rawDescGZIP() []byte {
 	return file_carousel_v1_log_proto_rawDescData
 }
 
-var file_carousel_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_carousel_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_carousel_v1_log_proto_goTypes = []any{
 	(*AppendRequest)(nil),        // 0: carousel.v1.AppendRequest
 	(*AppendResponse)(nil),       // 1: carousel.v1.AppendResponse
@@ -1004,32 +1127,37 @@ var file_carousel_v1_log_proto_goTypes = []any{
 	(*ReadResponse)(nil),         // 6: carousel.v1.ReadResponse
 	(*FollowRequest)(nil),        // 7: carousel.v1.FollowRequest
 	(*FollowResponse)(nil),       // 8: carousel.v1.FollowResponse
-	(*StatusRequest)(nil),        // 9: carousel.v1.StatusRequest
-	(*StatusResponse)(nil),       // 10: carousel.v1.StatusResponse
-	(*Evidence)(nil),             // 11: carousel.v1.Evidence
-	(*durationpb.Duration)(nil),  // 12: google.protobuf.Duration
+	(*ReceiptRequest)(nil),       // 9: carousel.v1.ReceiptRequest
+	(*ReceiptResponse)(nil),      // 10: carousel.v1.ReceiptResponse
+	(*StatusRequest)(nil),        // 11: carousel.v1.StatusRequest
+	(*StatusResponse)(nil),       // 12: carousel.v1.StatusResponse
+	(*Evidence)(nil),             // 13: carousel.v1.Evidence
+	(*durationpb.Duration)(nil),  // 14: google.protobuf.Duration
 }
 var file_carousel_v1_log_proto_depIdxs = []int32{
 	4,  // 0: carousel.v1.ReadResponse.entries:type_name -> carousel.v1.Entry
 	4,  // 1: carousel.v1.FollowResponse.entries:type_name -> carousel.v1.Entry
-	12, // 2: carousel.v1.StatusResponse.waiting:type_name -> google.protobuf.Duration
-	12, // 3: carousel.v1.StatusResponse.commit_time:type_name -> google.protobuf.Duration
-	11, // 4: carousel.v1.StatusResponse.evidence:type_name -> carousel.v1.Evidence
-	0,  // 5: carousel.v1.LogService.Append:input_type -> carousel.v1.AppendRequest
-	2,  // 6: carousel.v1.LogService.AppendStream:input_type -> carousel.v1.AppendStreamRequest
-	5,  // 7: carousel.v1.LogService.Read:input_type -> carousel.v1.ReadRequest
-	7,  // 8: carousel.v1.LogService.Follow:input_type -> carousel.v1.FollowRequest
-	9,  // 9: carousel.v1.LogService.Status:input_type -> carousel.v1.StatusRequest
-	1,  // 10: carousel.v1.LogService.Append:output_type -> carousel.v1.AppendResponse
-	3,  // 11: carousel.v1.LogService.AppendStream:output_type -> carousel.v1.AppendStreamResponse
-	6,  // 12: carousel.v1.LogService.Read:output_type -> carousel.v1.ReadResponse
-	8,  // 13: carousel.v1.LogService.Follow:output_type -> carousel.v1.FollowResponse
-	10, // 14: carousel.v1.LogService.Status:output_type -> carousel.v1.StatusResponse
-	10, // [10:15] is the sub-list for method output_type
-	5,  // [5:10] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	4,  // 2: carousel.v1.ReceiptResponse.entry:type_name -> carousel.v1.Entry
+	14, // 3: carousel.v1.StatusResponse.waiting:type_name -> google.protobuf.Duration
+	14, // 4: carousel.v1.StatusResponse.commit_time:type_name -> google.protobuf.Duration
+	13, // 5: carousel.v1.StatusResponse.evidence:type_name -> carousel.v1.Evidence
+	0,  // 6: carousel.v1.LogService.Append:input_type -> carousel.v1.AppendRequest
+	2,  // 7: carousel.v1.LogService.AppendStream:input_type -> carousel.v1.AppendStreamRequest
+	5,  // 8: carousel.v1.LogService.Read:input_type -> carousel.v1.ReadRequest
+	7,  // 9: carousel.v1.LogService.Follow:input_type -> carousel.v1.FollowRequest
+	9,  // 10: carousel.v1.LogService.Receipt:input_type -> carousel.v1.ReceiptRequest
+	11, // 11: carousel.v1.LogService.Status:input_type -> carousel.v1.StatusRequest
+	1,  // 12: carousel.v1.LogService.Append:output_type -> carousel.v1.AppendResponse
+	3,  // 13: carousel.v1.LogService.AppendStream:output_type -> carousel.v1.AppendStreamResponse
+	6,  // 14: carousel.v1.LogService.Read:output_type -> carousel.v1.ReadResponse
+	8,  // 15: carousel.v1.LogService.Follow:output_type -> carousel.v1.FollowResponse
+	10, // 16: carousel.v1.LogService.Receipt:output_type -> carousel.v1.ReceiptResponse
+	12, // 17: carousel.v1.LogService.Status:output_type -> carousel.v1.StatusResponse
+	12, // [12:18] is the sub-list for method output_type
+	6,  // [6:12] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_carousel_v1_log_proto_init() }
@@ -1047,7 +1175,7 @@ func file_carousel_v1_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_carousel_v1_log_proto_rawDesc), len(file_carousel_v1_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

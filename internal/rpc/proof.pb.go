@@ -190,9 +190,11 @@ type SubmitResponse struct {
 	Index uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
 	Proof *Proof `protobuf:"bytes,3,opt,name=proof,proto3" json:"proof,omitempty"`
 	// If set, this answers one request, which the replica says did not commit.
-	Refusal       Refusal `protobuf:"varint,4,opt,name=refusal,proto3,enum=carousel.v1.Refusal" json:"refusal,omitempty"`
-	Reason        string  `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
-	Pace          *Pace   `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	Refusal Refusal `protobuf:"varint,4,opt,name=refusal,proto3,enum=carousel.v1.Refusal" json:"refusal,omitempty"`
+	Reason  string  `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
+	Pace    *Pace   `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	// The limit that has slowed the stream since the last response, if one has.
+	Throttled     string `protobuf:"bytes,7,opt,name=throttled,proto3" json:"throttled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -267,6 +269,13 @@ func (x *SubmitResponse) GetPace() *Pace {
 		return x.Pace
 	}
 	return nil
+}
+
+func (x *SubmitResponse) GetThrottled() string {
+	if x != nil {
+		return x.Throttled
+	}
+	return ""
 }
 
 // A replica's advice on how to load it. Callers bound what they take from it.
@@ -955,14 +964,15 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12 \n" +
 	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"+\n" +
 	"\rSubmitRequest\x12\x1a\n" +
-	"\brequests\x18\x01 \x01(\fR\brequests\"\xdb\x01\n" +
+	"\brequests\x18\x01 \x01(\fR\brequests\"\xf9\x01\n" +
 	"\x0eSubmitResponse\x12\x1a\n" +
 	"\brequests\x18\x01 \x01(\rR\brequests\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\x12(\n" +
 	"\x05proof\x18\x03 \x01(\v2\x12.carousel.v1.ProofR\x05proof\x12.\n" +
 	"\arefusal\x18\x04 \x01(\x0e2\x14.carousel.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06reason\x18\x05 \x01(\tR\x06reason\x12%\n" +
-	"\x04pace\x18\x06 \x01(\v2\x11.carousel.v1.PaceR\x04pace\"\x84\x01\n" +
+	"\x04pace\x18\x06 \x01(\v2\x11.carousel.v1.PaceR\x04pace\x12\x1c\n" +
+	"\tthrottled\x18\a \x01(\tR\tthrottled\"\x84\x01\n" +
 	"\x04Pace\x12#\n" +
 	"\rrequest_bytes\x18\x01 \x01(\rR\frequestBytes\x12:\n" +
 	"\vcommit_time\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\n" +

@@ -95,7 +95,7 @@ func TestBadCallsNameTheCause(t *testing.T) {
 	c.refuses("Append", `{"texts": ["fine", "bad"]}`, http.StatusBadRequest, "the application says no")
 	c.refuses("Append", text(wire.MaxEntryBytes+1), http.StatusBadRequest, "too large")
 	c.refuses("Append", text(3<<20), http.StatusTooManyRequests, "2097152")
-	c.refuses("Apend", `{}`, http.StatusNotFound, "no such route")
+	c.refuses("Apend", `{}`, http.StatusNotImplemented, "no such method")
 	require.Empty(t, c.Texts())
 }
 

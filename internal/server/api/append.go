@@ -3,120 +3,95 @@ package api
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"sync/atomic"
+	"time"
 
 	"connectrpc.com/connect"
 
-	"github.com/carousel-log/carousel/internal/base/digest"
-	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
-// logService serves callers who trust this replica.
-type logService struct{ *service }
-
 func (s logService) Append(ctx context.Context, message *rpc.AppendRequest) (*rpc.AppendResponse, error) {
-	request, err := s.appendRequest(ctx, message)
+	entries, err := groupOf(message)
 	if err != nil {
 		return nil, err
 	}
-	placing, cancel := withCommitTimeout(ctx)
-	defer cancel()
-	o, err := s.place(placing, &request)
-	if callOf(ctx).digested(); err != nil {
+	info, _ := connect.CallInfoForHandlerContext(ctx)
+	key := cmp.Or(message.IdempotencyKey, info.RequestHeader().Get("Idempotency-Key"))
+	message.Reset() // Connect keeps it until the call ends.
+	if err := endpoint.CallOf(ctx).Keep(Weight(entries) + len(key)); err != nil {
 		return nil, err
 	}
-	first, err := s.index(ctx, o)
-	return &rpc.AppendResponse{Index: &first, Count: uint32(o.entries)}, err
+	ctx, cancel := beforeDeadline(ctx)
+	defer cancel()
+	first, err := s.Log.Append(ctx, key, entries)
+	return &rpc.AppendResponse{Index: &first, Count: uint32(entries.Count())}, err
 }
 
-func (s logService) appendRequest(ctx context.Context, message *rpc.AppendRequest) (wire.Request, error) {
-	entries := message.Entries
-	if len(entries) > 0 && len(message.Texts) > 0 {
-		return wire.Request{}, failf(connect.CodeInvalidArgument, `give "entries" or "texts", not both`)
+func (s logService) AppendStream(ctx context.Context, bidi *connect.BidiStream[rpc.AppendStreamRequest, rpc.AppendStreamResponse]) error {
+	receive := func() ([]wire.Request, error) {
+		message, err := bidi.Receive()
+		if err != nil {
+			return nil, err
+		}
+		entries, err := pack(message.Entries)
+		return []wire.Request{{Entries: entries}}, err
 	}
-	for _, text := range message.Texts {
-		entries = append(entries, []byte(text))
-	}
-	request, err := s.newRequest(entries)
-	info, _ := connect.CallInfoForHandlerContext(ctx)
-	if key := cmp.Or(message.IdempotencyKey, info.RequestHeader().Get("Idempotency-Key")); key != "" {
-		request.Kind, request.Client = wire.Keyed, wire.KeyedClient(key)
-	}
-	return request, err
+	send := s.NewSequence(ctx)
+	submit := func(ctx context.Context, request *wire.Request) (Outcome, error) { return send(ctx, request.Entries) }
+	return newStream(ctx, receive, submit).run(ctx, func(next pending[Outcome]) error {
+		ctx, cancel := beforeDeadline(ctx)
+		defer cancel()
+		first, err := next.ticket(ctx)
+		if err != nil {
+			return err
+		}
+		return bidi.Send(&rpc.AppendStreamResponse{Index: &first, Count: uint32(next.entries)})
+	}, func() error { return nil })
 }
 
-func (s logService) newRequest(entries [][]byte) (wire.Request, error) {
-	request := wire.Request{Since: s.length()}
-	rand.Read(request.Client[:])
+func groupOf(message *rpc.AppendRequest) (wire.Entries, error) {
+	switch {
+	case len(message.Texts) == 0:
+		return pack(message.Entries)
+	case len(message.Entries) == 0:
+		return pack(message.Texts)
+	}
+	return wire.Entries{}, failf(connect.CodeInvalidArgument, `give "entries" or "texts", not both`)
+}
+
+func pack[T string | []byte](entries []T) (wire.Entries, error) {
+	size := 0
+	for _, entry := range entries {
+		size += wire.EntryOverhead + len(entry)
+	}
+	packed := wire.NewEntries(make([]byte, min(size, wire.MaxRequestBytes)))
 	if len(entries) == 0 {
-		return request, failf(connect.CodeInvalidArgument, "the request holds no entry")
+		return packed, failf(connect.CodeInvalidArgument, "the request holds no entry")
 	}
 	for _, entry := range entries {
-		if err := request.Entries.Add(entry); err != nil {
-			return request, connect.NewError(connect.CodeInvalidArgument, err)
+		if err := packed.Add([]byte(entry)); err != nil {
+			return packed, connect.NewError(connect.CodeInvalidArgument, err)
 		}
 	}
-	return request, nil
+	return packed, nil
 }
 
-// index waits for an order's first index.
-func (s logService) index(ctx context.Context, o order) (uint64, error) {
-	result, err := s.await(ctx, o)
-	switch {
-	case err != nil || landed(result):
-		return result.First, err
-	case result.Verdict == ledger.Rejected:
-		return 0, failf(connect.CodeFailedPrecondition, "nothing was appended: the application's check refused an entry: %s", o.reason())
+// Weight is the memory that a group takes until it commits.
+func Weight(entries wire.Entries) int { return (&wire.Request{Entries: entries}).Weight() }
+
+// beforeDeadline ends a little before the caller's own deadline, so that the cause still reaches it.
+func beforeDeadline(ctx context.Context) (context.Context, context.CancelFunc) {
+	if end, set := ctx.Deadline(); set {
+		return context.WithTimeout(ctx, time.Until(end)*9/10)
 	}
-	return 0, failf(connect.CodeAborted, "nothing was appended: this replica fell too far behind; try again, or try another")
+	return context.WithCancel(ctx)
 }
 
-func (s logService) AppendStream(ctx context.Context, stream *connect.BidiStream[rpc.AppendStreamRequest, rpc.AppendStreamResponse]) error {
-	var previous digest.Digest
-	var unanswered atomic.Int64
-	receive := func(ctx context.Context, c clerk) error {
-		message, err := stream.Receive()
-		if err != nil {
-			return err
-		}
-		request, err := s.newRequest(message.Entries)
-		if err != nil {
-			return err
-		}
-		// A request that was answered long ago may be forgotten, and needs no naming.
-		if unanswered.Add(1) > 1 {
-			request.After = previous
-		}
-		requests := []wire.Request{request}
-		err = c.take(ctx, requests...)
-		previous = requests[0].Digest
-		return err
-	}
-	return s.stream(ctx, receive, func(orders <-chan order) error {
-		for o := range orders {
-			first, err := s.index(ctx, o)
-			if err != nil {
-				return err
-			}
-			unanswered.Add(-1)
-			if err := send(callOf(ctx), stream.Send, &rpc.AppendStreamResponse{Index: &first, Count: uint32(o.entries)}); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+// InDoubt is the failure of an append whose outcome is not known.
+func InDoubt(cause string) error {
+	return failf(connect.CodeUnavailable, "%s; the entries may still commit, so retry only with an idempotency key", cause)
 }
 
-func landed(result ledger.Result) bool {
-	return result.Verdict == ledger.Applied || result.Verdict == ledger.Duplicate
-}
-
-func (o order) reason() string {
-	if o.rejection == nil {
-		return ""
-	}
-	return o.rejection.Error()
-}
+var failf = endpoint.Failf

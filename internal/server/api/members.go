@@ -43,9 +43,11 @@ func (s proofService) ChangeMembers(ctx context.Context, message *rpc.ChangeMemb
 	if err != nil {
 		return nil, connect.NewError(connect.CodeInvalidArgument, err)
 	}
-	o, err := s.place(ctx, request)
+	ctx, cancel := beforeDeadline(ctx)
+	defer cancel()
+	submitted, err := s.submit(ctx, request)
 	if err == nil {
-		_, err = s.await(ctx, o)
+		_, err = s.await(ctx, submitted)
 	}
 	return &rpc.ChangeMembersResponse{}, err
 }

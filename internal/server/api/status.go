@@ -10,6 +10,7 @@ import (
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
 const (
@@ -44,7 +45,7 @@ func (s proofService) Position(context.Context, *rpc.PositionRequest) (*rpc.Posi
 	return position, nil
 }
 
-func (s logService) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResponse, error) {
+func (s replicaLog) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResponse, error) {
 	status := s.Backend.Status()
 	response := &rpc.StatusResponse{
 		Id: uint32(status.ID), Cluster: status.Ring.Cluster.String(), Version: s.Version, Protocol: status.Ring.Protocol.String(), Role: "removed",
@@ -59,6 +60,9 @@ func (s logService) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 	}
 	keys := s.Backend.(KeyTable).Keys()
 	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From
+	if trouble := s.tokens.Trouble(); trouble != nil {
+		response.FileTrouble = endpoint.Clip(trouble.Error())
+	}
 	if self, member := status.Ring.Member(status.ID); member {
 		response.Role = self.Role.String()
 	}

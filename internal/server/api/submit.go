@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"strings"
 
 	"connectrpc.com/connect"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
 // proofService serves callers who trust no single replica.
@@ -21,23 +21,29 @@ var refusals = map[ledger.Verdict]rpc.Refusal{
 	ledger.Orphan: rpc.Refusal_REFUSAL_ORPHAN, ledger.Rejected: rpc.Refusal_REFUSAL_REJECTED,
 }
 
-func (s proofService) Submit(ctx context.Context, stream *connect.BidiStream[rpc.SubmitRequest, rpc.SubmitResponse]) error {
-	a := &answerer{service: s.service, call: callOf(ctx), put: stream.Send}
-	if err := send(a.call, a.put, &rpc.SubmitResponse{Pace: s.pace(s.Backend.Status())}); err != nil {
+// requestsPerMessage bounds what one message decodes into.
+const requestsPerMessage = 8192
+
+func (s proofService) Submit(ctx context.Context, bidi *connect.BidiStream[rpc.SubmitRequest, rpc.SubmitResponse]) error {
+	if err := bidi.Send(&rpc.SubmitResponse{Pace: s.pace(s.Backend.Status())}); err != nil {
 		return err
 	}
-	receive := func(ctx context.Context, c clerk) error {
-		message, err := stream.Receive()
+	receive := func() ([]wire.Request, error) {
+		message, err := bidi.Receive()
 		if err != nil {
-			return err
+			return nil, err
 		}
 		requests, err := decodeRequests(message.Requests)
 		if err != nil {
-			return connect.NewError(connect.CodeInvalidArgument, err)
+			return nil, connect.NewError(connect.CodeInvalidArgument, err)
 		}
-		return c.take(ctx, requests...)
+		return requests, nil
 	}
-	return s.stream(ctx, receive, func(orders <-chan order) error { return a.answer(ctx, orders) })
+	a := &answerer{service: s.service, send: func(response *rpc.SubmitResponse) error {
+		response.Throttled = endpoint.CallOf(ctx).Throttled()
+		return bidi.Send(response)
+	}}
+	return newStream(ctx, receive, s.submit).run(ctx, func(next pending[submission]) error { return a.answer(ctx, next) }, a.flush)
 }
 
 func decodeRequests(encoded []byte) (requests []wire.Request, err error) {
@@ -45,8 +51,8 @@ func decodeRequests(encoded []byte) (requests []wire.Request, err error) {
 	for len(r.Rest()) > 0 {
 		requests = append(requests, wire.Request{})
 		request := &requests[len(requests)-1]
-		if request.Decode(r); request.Kind == wire.MemberChange || len(requests) > ordersPerStream {
-			r.Failf("a message holds at most %d requests, and no change of members", ordersPerStream)
+		if request.Decode(r); request.Kind == wire.MemberChange || len(requests) > requestsPerMessage {
+			r.Failf("a message holds at most %d requests, and no change of members", requestsPerMessage)
 		}
 	}
 	return requests, r.Done()
@@ -55,51 +61,29 @@ func decodeRequests(encoded []byte) (requests []wire.Request, err error) {
 // An answerer gathers requests that lie side by side in the log, and proves them at once.
 type answerer struct {
 	*service
-	call *call
-	put  func(*rpc.SubmitResponse) error
+	send func(*rpc.SubmitResponse) error
 
 	requests       uint32 // in the run so far
 	first, entries uint64
 	certificate    *wire.Certificate // the last one sent
 }
 
-func (a *answerer) answer(ctx context.Context, orders <-chan order) error {
-	for {
-		o, open, err := next(ctx, orders, a.flush)
-		if err != nil {
-			return err
-		} else if !open {
-			return a.flush()
-		}
-		result, _, err := next(ctx, o.result, a.flush)
-		if err == nil {
-			err = a.add(o, result)
-		}
-		if err != nil {
+// answer sends the run so far before it waits.
+func (a *answerer) answer(ctx context.Context, next pending[submission]) error {
+	if len(next.ticket.result) == 0 {
+		if err := a.flush(); err != nil {
 			return err
 		}
 	}
-}
-
-// next receives from a channel, and calls idle first if that means waiting.
-func next[T any](ctx context.Context, channel <-chan T, idle func() error) (value T, open bool, err error) {
 	select {
-	case value, open = <-channel:
-		return value, open, nil
-	default:
-	}
-	if err := idle(); err != nil {
-		return value, false, err
-	}
-	select {
-	case value, open = <-channel:
-		return value, open, nil
+	case result := <-next.ticket.result:
+		return a.add(next, result)
 	case <-ctx.Done():
-		return value, false, ctx.Err()
+		return ctx.Err()
 	}
 }
 
-func (a *answerer) add(o order, result ledger.Result) error {
+func (a *answerer) add(next pending[submission], result ledger.Result) error {
 	if !landed(result) || result.First != a.first+a.entries {
 		if err := a.flush(); err != nil {
 			return err
@@ -107,10 +91,9 @@ func (a *answerer) add(o order, result ledger.Result) error {
 		a.first = result.First
 	}
 	if !landed(result) {
-		reason := strings.ToValidUTF8(o.reason(), "?")
-		return send(a.call, a.put, &rpc.SubmitResponse{Requests: 1, Refusal: refusals[result.Verdict], Reason: reason})
+		return a.send(&rpc.SubmitResponse{Requests: 1, Refusal: refusals[result.Verdict], Reason: next.ticket.rejection})
 	}
-	a.requests, a.entries = a.requests+1, a.entries+o.entries
+	a.requests, a.entries = a.requests+1, a.entries+uint64(next.entries)
 	return nil
 }
 
@@ -128,5 +111,5 @@ func (a *answerer) flush() error {
 		a.certificate, response.Proof.Certificate = head, codec.Marshal(head)
 	}
 	a.requests, a.first, a.entries = 0, a.first+a.entries, 0
-	return send(a.call, a.put, response)
+	return a.send(response)
 }

@@ -32,6 +32,13 @@ type Limits struct {
 	Connections       int  `toml:"connections"`
 	RequestBytes      Size `toml:"request_size"`
 	RequestsPerSecond int  `toml:"requests_per_second" comment:"For each token. Zero is no limit."`
+	// Memory is left out unless it is set, since the release of format 1 refuses it.
+	Memory Size `toml:"memory,omitempty" comment:"What clients' calls may hold together."`
+}
+
+// MemoryBytes is what calls may hold together. By default the largest request fits several times.
+func (l Limits) MemoryBytes() int {
+	return int(cmp.Or(l.Memory, max(64<<20, 4*min(l.RequestBytes, 256<<20))))
 }
 
 // Retention bounds what a replica keeps. Zero is no bound.
@@ -73,6 +80,8 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("limits.connections is at least 1, not %d", s.Limits.Connections)
 	case s.Limits.RequestBytes < 1<<10:
 		return fmt.Errorf("limits.request_size is at least 1 KiB, not %d bytes", s.Limits.RequestBytes)
+	case s.Limits.Memory != 0 && (s.Limits.Memory < 16<<20 || s.Limits.Memory/3 < s.Limits.RequestBytes):
+		return fmt.Errorf("limits.memory is at least 16 MiB and three times limits.request_size, not %d bytes", s.Limits.Memory)
 	case s.Limits.RequestsPerSecond < 0 || s.Retention.Bytes < 0:
 		return errors.New("limits.requests_per_second and retention.size cannot be negative")
 	case s.Pprof && s.AdminListen == "":

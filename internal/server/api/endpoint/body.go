@@ -1,0 +1,134 @@
+package endpoint
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/carousel-log/carousel/internal/settings/access"
+)
+
+const (
+	// queryBytes bounds a message that appends nothing.
+	queryBytes = 4 << 10
+	// prefixBytes come before each message of gRPC and of a Connect stream: flags, and the length.
+	prefixBytes = 5
+	// bufferGrowth is what a received byte costs, in a buffer that doubles as it fills.
+	bufferGrowth = 2
+)
+
+// A body is a request's, read at the cost of its call. It counts bytes as they arrive,
+// so a client that stalls holds only what it has sent.
+type body struct {
+	call      *Call
+	limit     int // on one message
+	enveloped bool
+	reading   atomic.Bool
+	lag       lag
+
+	prefix []byte // of the present message, as far as it has come
+	size   int    // of the present message, likewise
+	held   int
+	ended  bool
+	err    error
+}
+
+func (b *body) Read(p []byte) (n int, err error) {
+	if b.err != nil {
+		return 0, b.err
+	}
+	n, err = b.receive(p[:min(len(p), b.expected())])
+	if b.ended = errors.Is(err, io.EOF); err == nil || b.ended {
+		b.err = b.count(p[:n])
+	} else if b.err = err; b.call.context.Err() != nil {
+		b.err = context.Cause(b.call.context)
+	}
+	if b.err != nil {
+		b.discard()
+		return 0, b.err
+	}
+	return n, err
+}
+
+// Close leaves the request's own body to the server.
+func (b *body) Close() error { return nil }
+
+// expected is how much may be read without passing the end of a prefix or a message.
+func (b *body) expected() int {
+	switch {
+	case !b.enveloped:
+		return b.limit + 1 - b.size
+	case len(b.prefix) < prefixBytes:
+		return prefixBytes - len(b.prefix)
+	}
+	return int(b.declared()) - b.size
+}
+
+func (b *body) declared() int64 { return int64(binary.BigEndian.Uint32(b.prefix[1:])) }
+
+func (b *body) receive(p []byte) (n int, err error) {
+	b.reading.Store(true)
+	defer b.reading.Store(false)
+	if err := b.call.context.Err(); err != nil {
+		return 0, err
+	}
+	if betweenMessages := b.call.route.Shape == BidiStream && len(b.prefix) == 0; betweenMessages {
+		b.lag.debt = 0
+	} else {
+		b.lag.beginWait()
+		defer func() { b.lag.endWait(n) }()
+	}
+	return b.call.request.Body.Read(p)
+}
+
+func (b *body) count(received []byte) error {
+	if b.enveloped && len(b.prefix) < prefixBytes {
+		b.prefix = append(b.prefix, received...)
+	} else {
+		b.size += len(received)
+	}
+	prefixed := len(b.prefix) == prefixBytes
+	if b.size > b.limit || prefixed && b.declared() > int64(b.limit) {
+		return b.tooLarge()
+	} else if prefixed && b.expected() == 0 {
+		b.prefix, b.size = b.prefix[:0], 0
+	}
+	if b.call.route.Needs != access.Append {
+		return nil
+	}
+	err := b.call.Hold(bufferGrowth * len(received))
+	if err == nil {
+		b.held += bufferGrowth * len(received)
+	}
+	return err
+}
+
+func (b *body) tooLarge() error {
+	if b.call.route.Needs != access.Append {
+		return Failf(connect.CodeResourceExhausted, "the message is over the limit of %d bytes for a call that appends nothing", b.limit)
+	}
+	return Failf(connect.CodeResourceExhausted, "the message is over the limit of %d bytes (limits.request_size)", b.limit)
+}
+
+// discard drops the rest of the body. Many HTTP/1 clients read no answer until they have
+// sent it all, so they get a moment for that, unless they wait to be asked for it.
+func (b *body) discard() {
+	c := b.call
+	if b.ended {
+		return
+	}
+	if b.ended = true; c.request.ProtoMajor > 1 {
+		c.request.Body.Close()
+		return
+	}
+	c.response.Header().Set("Connection", "close")
+	_ = c.control.SetReadDeadline(time.Now().Add(refusalTimeout)) // Both protocols support deadlines.
+	if b.size > 0 || c.request.Header.Get("Expect") == "" {
+		_, _ = io.Copy(io.Discard, c.request.Body) // The connection closes either way.
+	}
+}
