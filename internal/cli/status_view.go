@@ -8,6 +8,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/carousel-log/carousel/internal/base/printable"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
 )
@@ -24,6 +25,8 @@ type statusView struct {
 	Length        uint64       `json:"length"`
 	keysView
 	Faulty    int           `json:"faults_tolerated"`
+	Margin    int           `json:"faults_left"` // how many more may fail
+	Failed    []cluster.ID  `json:"faulty"`      // the voters that count against F
 	CanCommit bool          `json:"can_commit"`
 	Trouble   string        `json:"trouble,omitempty"`
 	Evidence  []cluster.ID  `json:"evidence_against"`
@@ -49,10 +52,11 @@ func newStatusView(report *remote.Report) *statusView {
 		Cluster: ring.Cluster.String(), Protocol: ring.Protocol.String(), Epoch: ring.Epoch, Configuration: report.Configuration,
 		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
 		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
+		Margin: report.Margin(), Failed: report.Faulty(),
 		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report),
 	}
 	if report.Trouble != nil {
-		view.Trouble = report.Trouble.Error()
+		view.Trouble = printable.Line(report.Trouble.Error())
 	}
 	for _, evidence := range report.Evidence {
 		view.Evidence = append(view.Evidence, evidence.Member)
@@ -69,8 +73,11 @@ func newStatusView(report *remote.Report) *statusView {
 
 func newReplicaView(s remote.ReplicaStatus) replicaView {
 	view := replicaView{
-		ID: s.ID, Role: s.Member.Role.String(), Address: s.ClientAddress, Up: s.Err == nil, Length: s.GetLength(),
+		ID: s.ID, Role: s.Member.Role.String(), Address: printable.Line(s.ClientAddress), Up: s.Err == nil, Length: s.GetLength(),
 		FirstIndex: s.GetFirstIndex(), Version: remote.Printable(s.GetVersion()), Notes: s.Notes(),
+	}
+	for i, note := range view.Notes {
+		view.Notes[i] = printable.Line(note)
 	}
 	if s.GetFallback() {
 		view.FallbackFrom = &s.Source
@@ -106,8 +113,14 @@ func (v *statusView) verdict() string {
 		return "not ready"
 	case v.Faulty == 0:
 		return "can commit, and tolerates no fault"
+	case len(v.Failed) == 0:
+		return fmt.Sprintf("can commit, and any %d may fail", v.Faulty)
 	}
-	return fmt.Sprintf("can commit, and tolerates %d faulty in all", v.Faulty)
+	margin := "no"
+	if v.Margin > 0 {
+		margin = strconv.Itoa(v.Margin)
+	}
+	return fmt.Sprintf("can commit, but is degraded: %s more may fail (F = %d; faulty now: %s)", margin, v.Faulty, strings.Trim(fmt.Sprint(v.Failed), "[]"))
 }
 
 func (v *statusView) row(replica replicaView) []string {

@@ -54,6 +54,8 @@ func TestBadSettingsNameTheCause(t *testing.T) {
 		"[retention]\nsize = -1":                "cannot be negative",
 		"[retention]\nentries = -1":             "line 2",
 		"log_level = 'loud'":                    "line 1",
+		"\nlog_level = “WARN”":                  "line 2: U+201C '“' cannot stand there",
+		"pprof =\u00a0true":                     "line 1: U+00A0 cannot stand there",
 		"pprof = true;":                         "line 1",
 		"pprof = true":                          "pprof needs admin_listen",
 		"peer_listen = '::1:80'":                "[IPv6 address]:port",

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 	"github.com/pelletier/go-toml/v2"
@@ -41,22 +42,35 @@ func parseTOML[T any](text []byte, settings *T) error {
 	}
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(settings)
 	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
-		return malformedSetting(malformed)
+		return malformedSetting(malformed, text)
 	}
 	return err
 }
 
-func malformedSetting(err *toml.DecodeError) error {
-	line, _ := err.Position()
+func malformedSetting(err *toml.DecodeError, text []byte) error {
+	line, column := err.Position()
 	// The line itself is not quoted, since it may hold a token.
 	cause := strings.TrimPrefix(err.Error(), "toml: ")
 	if strings.HasPrefix(cause, "cannot decode TOML ") {
 		cause = "this setting takes no " + strings.Fields(cause)[3]
 	}
+	// The decoder would name a curly quote or a no-break space by its first byte.
+	if r := runeAt(text, line, column); r >= utf8.RuneSelf && strings.Contains(cause, "U+") {
+		cause = fmt.Sprintf("%#U cannot stand there; use plain spaces and straight quotes", r)
+	}
 	if key := err.Key(); len(key) > 0 {
 		cause = strings.Join(key, ".") + ": " + cause
 	}
 	return fmt.Errorf("line %d: %s", line, cause)
+}
+
+// runeAt counts lines, and bytes in a line, from 1.
+func runeAt(text []byte, line, column int) rune {
+	for ; line > 1; line-- {
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+	r, _ := utf8.DecodeRune(text[min(max(column-1, 0), len(text)):])
+	return r
 }
 
 // nearest weighs the last part of a name most, so that it also finds a setting
