@@ -120,7 +120,7 @@ func (l *Ledger) Apply(parent *Outcome, block *wire.Block, held func(digest.Dige
 		return nil, fmt.Errorf("%w: it is empty, or cannot follow block %v", ErrInvalid, parent.ID)
 	}
 	var batches []*Summary
-	room, last := wire.MaxBlockWeight, -1
+	room, last := l.allowed(), -1
 	for _, tip := range block.Tips {
 		position, seated := l.ring.Position(tip.Origin)
 		if !seated || position <= last {
@@ -140,7 +140,7 @@ func (l *Ledger) Apply(parent *Outcome, block *wire.Block, held func(digest.Dige
 }
 
 // descend follows digests from tip down to base, and returns the batches between.
-func descend(tip, base wire.Tip, held func(digest.Digest) *Summary, room *int) ([]*Summary, error) {
+func descend(tip, base wire.Tip, held func(digest.Digest) *Summary, room *Room) ([]*Summary, error) {
 	if tip.Timestamp <= base.Timestamp || tip.Timestamp-base.Timestamp > wire.MaxLaneBatches {
 		return nil, fmt.Errorf("%w: lane %d moves from %d to %d", ErrInvalid, tip.Origin, base.Timestamp, tip.Timestamp)
 	}
@@ -150,7 +150,7 @@ func descend(tip, base wire.Tip, held func(digest.Digest) *Summary, room *int) (
 		if batch == nil {
 			return nil, &MissingError{tip}
 		}
-		if *room -= batch.Weight; *room < 0 || batch.Tip() != tip {
+		if !room.Take(batch) || batch.Tip() != tip {
 			return nil, fmt.Errorf("%w: it is too heavy, or misnames a batch", ErrInvalid)
 		}
 		lane[i], tip = batch, wire.Tip{Origin: tip.Origin, Timestamp: tip.Timestamp - 1, Digest: batch.Previous}

@@ -29,6 +29,8 @@ type Summary struct {
 	Digest   digest.Digest
 	Weight   int
 	Requests []Request
+
+	work int // see Room
 }
 
 // A Request is a wire.Request without its payload.
@@ -45,7 +47,7 @@ type Request struct {
 // Summarize judges each request of a batch of the ring's epoch. The summary
 // shares no bytes with the batch.
 func Summarize(ring *cluster.Ring, batch *wire.Batch, check Check) *Summary {
-	s := &Summary{batch.BatchHeader, batch.Digest(), batch.Weight(), make([]Request, len(batch.Requests))}
+	s := &Summary{batch.BatchHeader, batch.Digest(), batch.Weight(), make([]Request, len(batch.Requests)), workOf(batch)}
 	for i := range batch.Requests {
 		full := &batch.Requests[i]
 		s.Requests[i] = Request{Digest: full.Digest, After: full.After, Since: full.Since, Keyed: full.Kind == wire.Keyed}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
 )
@@ -15,18 +16,25 @@ import (
 // ring's own speed, and they grow with the load.
 const blocksInFlight = 2
 
+// smallBatches is how many batches of a lane one block orders, however small they
+// are. Each costs every replica a signature check, and a correct origin makes only
+// a few that are not full, so this holds back only a flood.
+const smallBatches = 32
+
 // A Sequencer is a voter that, in its turn, also orders the batches.
 type Sequencer struct {
 	*Voter
 
 	proposed   uint64 // the highest height that it has signed in this configuration
 	proposedAt time.Duration
+	full       bool // the last block had no room for some batch
+	first      int  // the position of the lane that the next block takes from first
 }
 
 // BeginConfiguration forgets what was proposed.
-func (s *Sequencer) BeginConfiguration() { s.proposed, s.proposedAt = 0, 0 }
+func (s *Sequencer) BeginConfiguration() { *s = Sequencer{Voter: s.Voter} }
 
-// Propose orders the batches that have come, at once if no block is under way.
+// Propose orders the batches that have come, at once if no block is under way or the last was full.
 func (s *Sequencer) Propose() {
 	t := s.Blocks
 	if !t.IsSequencer() || !t.State.Active() || !s.Guard.MaySign() || s.Guard.Abstains() {
@@ -40,7 +48,7 @@ func (s *Sequencer) Propose() {
 	}
 	tip, underWay := t.Tip(), len(t.Accepted())
 	if tip.Next != nil || underWay >= wire.Window || len(t.Decided()) > 0 || !s.unordered(tip) ||
-		underWay > 0 && !s.Due(s.proposedAt+s.Pace.BlockTime()<<(underWay-1)/blocksInFlight) {
+		underWay > 0 && !s.full && !s.Due(s.proposedAt+s.Pace.BlockTime()<<(underWay-1)/blocksInFlight) {
 		return
 	}
 	if outcome := t.Ledger.Extend(tip, s.pick(tip)); t.Accept(outcome) {
@@ -87,22 +95,29 @@ func (s *Sequencer) unordered(parent *ledger.Outcome) bool {
 	return false
 }
 
-// pick takes batches from the lanes in turn, starting at another lane each time,
-// so that a full block starves none.
+// pick takes batches from the lanes in turn. It begins with the first that the
+// last block had no room for, so that full blocks starve none.
 func (s *Sequencer) pick(parent *ledger.Outcome) []*ledger.Summary {
-	size, room := s.Ring.Size(), wire.MaxBlockWeight
-	tips, picked := slices.Clone(parent.Lanes), make([][]*ledger.Summary, size)
+	size, room := s.Ring.Size(), ledger.NewRoom()
+	tips, picked, weights := slices.Clone(parent.Lanes), make([][]*ledger.Summary, size), make([]int, size)
 	open := make([]int, size)
 	for i := range open {
-		open[i] = (i + int(parent.ID.Height%uint64(size))) % size
+		open[i] = (i + s.first) % size
 	}
-	for len(open) > 0 {
-		open = slices.DeleteFunc(open, func(position int) bool {
+	for s.full = false; len(open) > 0; {
+		open = slices.DeleteFunc(open, func(position int) (closed bool) {
 			next := s.orderable(position, tips[position])
-			if next == nil || next.Weight > room || len(picked[position]) == wire.MaxLaneBatches {
+			if next == nil || len(picked[position]) >= min(wire.MaxLaneBatches, smallBatches+2*weights[position]/engine.SlowBatchBytes) {
 				return true
 			}
-			picked[position], tips[position], room = append(picked[position], next.Summary), next.Tip(), room-next.Weight
+			if !room.Take(next.Summary) {
+				if !s.full {
+					s.full, s.first = true, position
+				}
+				return true
+			}
+			picked[position], tips[position] = append(picked[position], next.Summary), next.Tip()
+			weights[position] += next.Weight
 			return false
 		})
 	}
