@@ -46,7 +46,7 @@ func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
 		return nil, err
 	}
 	warner := newWarner(command)
-	options.Warn = warner.warn
+	options.Warn, options.Throttled = warner.warn, warner.throttled
 	c := remote.New(settings, options)
 	warner.member = c.Member
 	return c, nil

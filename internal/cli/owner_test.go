@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+	"github.com/stretchr/testify/require"
 )
 
 // TestScriptsAsRoot has two more commands:
@@ -19,6 +20,9 @@ import (
 //	tmpfs DIR           mount a new volume there
 func TestScriptsAsRoot(t *testing.T) {
 	params := scriptParams("testdata/root")
+	// Another user must be able to reach the scripts' directories.
+	params.WorkdirRoot = t.TempDir()
+	require.NoError(t, os.Chmod(filepath.Dir(params.WorkdirRoot), 0o755))
 	params.Cmds["owned"] = owned
 	params.Cmds["tmpfs"] = func(ts *testscript.TestScript, _ bool, args []string) {
 		ts.Check(syscall.Mount("tmpfs", ts.MkAbs(args[0]), "tmpfs", 0, "mode=0755"))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/time/rate"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
@@ -25,13 +26,14 @@ type warner struct {
 	command *cobra.Command
 	member  func(cluster.ID) (cluster.Member, bool) // in the latest epoch known
 
-	mutex sync.Mutex
-	held  map[cluster.Member]error
-	named int
+	mutex  sync.Mutex
+	held   map[cluster.Member]error
+	named  int
+	slowed rate.Sometimes
 }
 
 func newWarner(command *cobra.Command) *warner {
-	w := &warner{command: command, held: map[cluster.Member]error{}}
+	w := &warner{command: command, held: map[cluster.Member]error{}, slowed: rate.Sometimes{Interval: time.Minute}}
 	cobra.OnFinalize(w.release)
 	return w
 }
@@ -47,6 +49,10 @@ func (w *warner) warn(id cluster.ID, reason error) {
 		w.held[member] = reason
 		time.AfterFunc(warningDelay, w.release)
 	}
+}
+
+func (w *warner) throttled(id cluster.ID, limit string) {
+	w.slowed.Do(func() { warnf(w.command, "replica %d is slowing this command down: %s", id, limit) })
 }
 
 func (w *warner) release() {

@@ -30,6 +30,8 @@ type Options struct {
 	Seeds []string
 	// Warn hears of each replica that is passed over. It may be called concurrently.
 	Warn func(cluster.ID, error)
+	// Throttled hears of the limit for which a replica holds appends back. It may be called concurrently.
+	Throttled func(id cluster.ID, limit string)
 	// Patience, if set, is how long a replica may stay silent. By default that
 	// follows the cluster's size and commit time.
 	Patience time.Duration

@@ -142,6 +142,7 @@ func (s ReplicaStatus) Notes() []string {
 	}
 	note(s.Denied != nil && errors.Is(s.Denied, ErrDenied), "no details without a token")
 	note(s.DiskTrouble != "", "disk: %s", Printable(s.DiskTrouble))
+	note(s.FileTrouble != "", "a file is unusable, so its earlier contents are in force: %s", Printable(s.FileTrouble))
 	note(s.Fallback, "fallback link from %d", s.Source)
 	note(len(s.Missing) > 0, "no link to %s", Printable(list(s.Missing)))
 	note(s.Voting && !s.Adopted, "changing the sequencer")

@@ -11,7 +11,13 @@ type owner struct{ user, group int }
 
 func (o owner) isRoot() bool { return o.user == 0 }
 
-func (o owner) take(file *os.File) error { return file.Chown(o.user, o.group) }
+// take asks nothing of a volume that gives all its files one owner, and may refuse to be asked.
+func (o owner) take(file *os.File) error {
+	if info, err := file.Stat(); err != nil || ownerOf(info) == o {
+		return err
+	}
+	return file.Chown(o.user, o.group)
+}
 
 func isRoot() bool { return os.Geteuid() == 0 }
 

@@ -85,10 +85,8 @@ func keepReaders(file *os.File, path string, mode fs.FileMode) error {
 	if old.Mode()&groupMayRead != 0 && old.Mode()&0o004 == 0 {
 		heir.group, mode = ownerOf(old).group, mode|groupMayRead
 	}
-	if heir != ownerOf(created) {
-		if err := heir.take(file); err != nil {
-			return fmt.Errorf("%s would change hands; run this as its owner: %w", path, err)
-		}
+	if err := heir.take(file); err != nil {
+		return fmt.Errorf("%s would change hands; run this as its owner: %w", path, err)
 	}
 	return file.Chmod(mode)
 }

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -81,7 +82,19 @@ func (p *Process) Err() error {
 		return errors.New(state.String())
 	}
 	path := filepath.Join(p.Dir, LogFile)
-	log, _ := os.ReadFile(path)
-	log = bytes.TrimSpace(log)
-	return fmt.Errorf("%s; %s ends: %s", state, path, log[bytes.LastIndexByte(log, '\n')+1:])
+	return fmt.Errorf("%s; %s ends: %s", state, path, lastLine(path))
+}
+
+// lastLine reads only the end of a log, which may be of any size.
+func lastLine(path string) []byte {
+	const most = 4 << 10
+	file, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	_, _ = file.Seek(-most, io.SeekEnd) // A shorter file is read from its start.
+	end, _ := io.ReadAll(io.LimitReader(file, most))
+	end = bytes.TrimSpace(end)
+	return end[bytes.LastIndexByte(end, '\n')+1:]
 }

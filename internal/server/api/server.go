@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 
@@ -30,8 +31,9 @@ type Server = endpoint.Server
 // service is what a replica's handlers share.
 type service struct {
 	Options
-	tokens *access.Keeper
-	turns  *quota.Turns
+	// fileTrouble says why the tokens or the certificate in force are not those on the disk.
+	fileTrouble func() error
+	turns       *quota.Turns
 }
 
 // NewServer reads the replica's tokens and certificate.
@@ -40,12 +42,13 @@ func NewServer(o Options) (*Server, error) {
 		o.Logger = slog.New(slog.DiscardHandler)
 	}
 	limits := o.Replica.Limits
-	security, tlsErr := access.ServerTLS(o.Replica, o.Logger)
+	security, tlsTrouble, tlsErr := access.ServerTLS(o.Replica, o.Logger)
 	keeper, tokensErr := access.NewKeeper(o.Replica.Path(config.TokensFile), limits.RequestsPerSecond, o.Logger)
 	if err := errors.Join(tlsErr, tokensErr); err != nil {
 		return nil, err
 	}
-	s, options := &service{o, keeper, quota.NewTurns(turnWeight)}, endpoint.HandlerOptions()
+	fileTrouble := func() error { return cmp.Or(keeper.Trouble(), tlsTrouble()) }
+	s, options := &service{o, fileTrouble, quota.NewTurns(turnWeight)}, endpoint.HandlerOptions()
 	server := endpoint.New(endpoint.Options{TLS: security, Tokens: keeper, Limits: limits, Logger: o.Logger})
 	server.Handle(LogRoutes(replicaLog{s}, options, rpc.ProofServiceName)...)
 	server.Handle(proofRoutes(s, options)...)

@@ -60,7 +60,7 @@ func (s replicaLog) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 	}
 	keys := s.Backend.(KeyTable).Keys()
 	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From
-	if trouble := s.tokens.Trouble(); trouble != nil {
+	if trouble := s.fileTrouble(); trouble != nil {
 		response.FileTrouble = endpoint.Clip(trouble.Error())
 	}
 	if self, member := status.Ring.Member(status.ID); member {

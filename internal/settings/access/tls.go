@@ -23,11 +23,12 @@ const memberName = "member.carousel.invalid"
 // ErrStranger means that whoever listens at a member's address lacks its key.
 var ErrStranger = errors.New("its key is not the one in cluster.toml")
 
-// ServerTLS returns the settings of a replica's port for clients.
-func ServerTLS(replica *config.Replica, logger *slog.Logger) (*tls.Config, error) {
+// ServerTLS returns the settings of a replica's port for clients, and a function
+// that says why its certificate cannot be loaded, so that an earlier one is in force.
+func ServerTLS(replica *config.Replica, logger *slog.Logger) (_ *tls.Config, trouble func() error, _ error) {
 	member, err := memberCertificate(replica.Key)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	certificate, key := replica.Path(config.CertificateFile), replica.Path(config.CertificateKeyFile)
 	stock, err := watch(logger, func() (*tls.Certificate, error) { return loadCertificate(certificate, key) }, certificate, key)
@@ -38,7 +39,7 @@ func ServerTLS(replica *config.Replica, logger *slog.Logger) (*tls.Config, error
 		return stock.get(), nil
 	}
 	// A resumed session would skip the choice, and outlive a replaced certificate.
-	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: choose, SessionTicketsDisabled: true}, err
+	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: choose, SessionTicketsDisabled: true}, stock.trouble, err
 }
 
 func loadCertificate(certificate, key string) (*tls.Certificate, error) {
