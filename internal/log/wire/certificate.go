@@ -11,7 +11,16 @@ import (
 // Votes are votes for one ballot that travel together.
 type Votes struct {
 	Ballot
+	Lock  bool // they are for a lock, and commit nothing; the message's kind says so
 	Votes []Vote
+}
+
+// Act returns what the votes do.
+func (v *Votes) Act() Act {
+	if v.Lock {
+		return ActLock
+	}
+	return ActVote
 }
 
 // Encode writes v.

@@ -26,6 +26,7 @@ const (
 	KindEvidence
 	KindChange
 	KindExtension
+	KindLockVotes
 )
 
 // A Message goes from one replica to another. It does not change once it is sent.
@@ -78,6 +79,7 @@ var blank = map[Kind]func() Message{
 	KindEvidence:     func() Message { return new(Evidence) },
 	KindChange:       func() Message { return new(Change) },
 	KindExtension:    func() Message { return new(Extension) },
+	KindLockVotes:    func() Message { return &Votes{Lock: true} },
 }
 
 // Decode reads a message. A Batch or an Extension keeps body; the others copy it.
@@ -107,8 +109,13 @@ func (*Batch) Kind() Kind { return KindBatch }
 // Kind returns KindProposal.
 func (*Proposal) Kind() Kind { return KindProposal }
 
-// Kind returns KindVotes.
-func (*Votes) Kind() Kind { return KindVotes }
+// Kind returns KindVotes or KindLockVotes.
+func (v *Votes) Kind() Kind {
+	if v.Lock {
+		return KindLockVotes
+	}
+	return KindVotes
+}
 
 // Kind returns KindComplaints.
 func (*Complaints) Kind() Kind { return KindComplaints }

@@ -23,11 +23,12 @@ type Act uint8
 const (
 	ActBatch Act = iota + 1
 	ActPropose
-	ActVote
+	ActVote // Q of them commit; among 3F+1 members it confirms a lock
 	ActComplain
 	ActReport
 	ActAnnounce
 	ActApprove
+	ActLock // the first of two votes among 3F+1 members; Q of them commit nothing
 )
 
 // A Statement is the one shape that members sign. Fields that an act does not use are zero.

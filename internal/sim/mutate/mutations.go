@@ -75,7 +75,7 @@ func seededMutations() []seededMutation {
 			{ring, "Quorum() int { return r.Size() - r.Faulty() }", "Quorum() int { return r.Size() - r.Faulty() - min(1, r.Faulty()) }"},
 		}},
 		{"vote-before-sync", "a vote leaves before its sync", []Edit{
-			{vote, "v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, sign) })", "v.Outbox.Flush()\nv.cast(round, v.Outbox.Leak())"},
+			{vote, "v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, round.First(), sign) })", "v.Outbox.Flush()\nv.cast(round, round.First(), v.Outbox.Leak())"},
 			{"internal/protocol/outbox/outbox.go", "// Flush asks", "func (o *Outbox) Leak() Sign { return o.sign }\n// Flush asks"},
 		}},
 		{"batch-before-sync", "a batch leaves its origin before its sync", []Edit{
@@ -94,7 +94,7 @@ func seededMutations() []seededMutation {
 			{outcome, "l.tableOf(request.Keyed)", "l.tableOf(false)"},
 		}},
 		{"across-epochs", "votes of the last epoch's members still count in the next", []Edit{
-			{rounds, "t.Rule.NewTally(ballot)", "t.formerRule().NewTally(ballot)"},
+			{rounds, "t.Rule.NewTallies(ballot)", "t.formerRule().NewTallies(ballot)"},
 			{rounds, "// Rounds returns", `func (t *Tree) formerRule() agreement.Rule {
 				members := t.Store.Memberships()[max(t.Ring.Epoch, 1)-1]
 				members.Epoch = t.Ring.Epoch

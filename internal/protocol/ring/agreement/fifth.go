@@ -21,7 +21,9 @@ type fifth struct {
 	certified     map[wire.BlockID]*wire.Certificate
 }
 
-func (s *fifth) NewTally(ballot wire.Ballot) *Tally { return NewTally(s.ring, ballot) }
+func (s *fifth) NewTallies(ballot wire.Ballot) []*Tally {
+	return []*Tally{NewTally(s.ring, ballot.Statement(wire.ActVote))}
+}
 
 // checkClaim checks that a block was committed before the configuration began.
 func (s *fifth) checkClaim(claim wire.BlockID, certificate *wire.Certificate, configuration uint64) error {

@@ -16,8 +16,8 @@ type Base struct {
 // A Rule is how the members of one epoch agree: which votes decide a block, and
 // where a new configuration starts.
 type Rule interface {
-	// NewTally returns an empty tally of the votes for a ballot.
-	NewTally(ballot wire.Ballot) *Tally
+	// NewTallies returns an empty tally for each phase of voting on a ballot. The last commits.
+	NewTallies(ballot wire.Ballot) []*Tally
 	// Gather keeps one member's report, at the sequencer that it is for.
 	Gather(report *wire.Reports) error
 	// Quorum returns the reports that start a configuration, or nil while there are too few.

@@ -7,7 +7,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// A Tally gathers the votes for one ballot. Votes may enter unchecked, so that a
+// A Tally gathers the votes for one statement. Votes may enter unchecked, so that a
 // relay need not wait for their signatures; one batch checks them all at the end.
 // A forged vote never keeps the real one out.
 type Tally struct {
@@ -25,9 +25,12 @@ type slot struct {
 }
 
 // NewTally returns an empty tally.
-func NewTally(ring *cluster.Ring, ballot wire.Ballot) *Tally {
-	return &Tally{ring: ring, statement: ballot.Statement(wire.ActVote), slots: make([]slot, ring.Size())}
+func NewTally(ring *cluster.Ring, statement wire.Statement) *Tally {
+	return &Tally{ring: ring, statement: statement, slots: make([]slot, ring.Size())}
 }
+
+// Statement returns what the votes sign.
+func (t *Tally) Statement() wire.Statement { return t.statement }
 
 // Count returns how many members seem to have voted.
 func (t *Tally) Count() int { return t.count }

@@ -14,7 +14,7 @@ var (
 )
 
 func tallied(votes ...[]wire.Vote) *Tally {
-	tally := NewTally(ring, ballot(0, a1))
+	tally := NewTally(ring, ballot(0, a1).Statement(wire.ActVote))
 	for _, vote := range slices.Concat(votes...) {
 		tally.Add(vote, false)
 	}
@@ -46,7 +46,7 @@ func TestNewsIsBoundedAndToldOnce(t *testing.T) {
 	if news := tally.TakeNews(); !slices.Equal(news, slices.Concat(falseVotes, trueVotes)) || tally.HasNews() {
 		t.Errorf("the news has %d votes", len(news))
 	}
-	if NewTally(ring, ballot(0, a1)).Add(falseVotes[0], true) {
+	if NewTally(ring, ballot(0, a1).Statement(wire.ActVote)).Add(falseVotes[0], true) {
 		t.Error("a forgery passed its check")
 	}
 }

@@ -37,7 +37,7 @@ func (r *Router) vector() wire.Vector {
 	v.Proposed = v.Committed
 	for _, round := range r.Blocks.Rounds() {
 		if round.Height() == v.Proposed+1 {
-			v.Proposed, v.Votes = v.Proposed+1, uint16(min(round.Tally.Count(), r.Ring.Quorum()))
+			v.Proposed, v.Votes = v.Proposed+1, uint16(round.Progress(r.Ring.Quorum()))
 		}
 	}
 	return v

@@ -70,8 +70,8 @@ func (s *Sequencer) propose(outcome *ledger.Outcome) {
 		proposal.Signature = sign(s.Ring, ballot.Statement(wire.ActPropose))
 		round := t.OpenRound(proposal)
 		if s.Route.SendProposal(round); votes {
-			round.Voting = true
-			s.cast(round, sign)
+			round.First().Voting = true
+			s.cast(round, round.First(), sign)
 		}
 	})
 }

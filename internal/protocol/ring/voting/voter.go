@@ -23,7 +23,9 @@ type Route interface {
 	// Trusts reports whether a peer's votes may be passed on before they are checked.
 	Trusts(p *peers.Peer) bool
 	// HeardVotes notes that a peer has brought new votes.
-	HeardVotes(p *peers.Peer, round *blocks.Round)
+	HeardVotes(p *peers.Peer, round *blocks.Round, phase *blocks.Phase)
+	// Certified notes that a phase has got its quorum.
+	Certified(round *blocks.Round, phase *blocks.Phase)
 	// Delivered notes that a peer has brought anything else that is new.
 	Delivered(p *peers.Peer)
 	// Changed notes that the replica holds more, or less, than it did.
@@ -73,15 +75,15 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 // here, and votes for it. It also votes for a tip that the sequencer signed again.
 func (v *Voter) Vote() {
 	for _, round := range v.Blocks.Rounds() {
-		if round.Voting || round.Invalid || !v.Guard.MaySign() {
+		if round.First().Voting || round.Invalid || !v.Guard.MaySign() {
 			continue
 		}
 		if v.Blocks.State.MayAccept(round.Ballot.Configuration, &round.Proposal.Block.Header) && !v.accept(round) {
 			continue
 		}
 		if round.Height() > v.Guard.AbstainTo() && v.Blocks.State.Vote(round.Ballot) {
-			round.Voting = true
-			v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, sign) })
+			round.First().Voting = true
+			v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, round.First(), sign) })
 		}
 	}
 }
@@ -95,11 +97,11 @@ func (v *Voter) accept(round *blocks.Round) bool {
 }
 
 // cast signs a vote whose promise is synced, unless nobody needs it any more.
-func (v *Voter) cast(round *blocks.Round, sign outbox.Sign) {
-	if v.Blocks.Round(round.Height()) != round || round.Certificate != nil {
+func (v *Voter) cast(round *blocks.Round, phase *blocks.Phase, sign outbox.Sign) {
+	if v.Blocks.Round(round.Height()) != round || phase.Quorum != nil || round.Last().Quorum != nil {
 		return
 	}
-	first := round.Tally.Count() == 0
-	round.Tally.AddOwn(wire.Vote{Member: v.Self.ID, Signature: sign(v.Ring, round.Ballot.Statement(wire.ActVote))})
-	v.counted(round, first)
+	first := phase.Tally.Count() == 0
+	phase.Tally.AddOwn(wire.Vote{Member: v.Self.ID, Signature: sign(v.Ring, phase.Tally.Statement())})
+	v.counted(phase, first)
 }

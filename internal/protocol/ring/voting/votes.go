@@ -16,50 +16,54 @@ import (
 // in one batch. Anybody else's are checked first.
 func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	round := v.Blocks.Round(votes.Block.Height)
-	switch {
-	case round == nil || votes.Epoch != round.Ballot.Epoch || votes.Configuration != round.Ballot.Configuration:
+	if round == nil || votes.Epoch != round.Ballot.Epoch || votes.Configuration != round.Ballot.Configuration {
 		return nil
+	}
+	phase := round.Phase(votes)
+	switch {
+	case phase == nil:
+		return errors.New("this epoch's rule has no locks")
 	case len(votes.Votes) > v.Ring.Size():
 		return errors.New("there are more votes than voters")
 	case round.Ballot != votes.Ballot:
-		v.compare(round, votes)
+		v.compare(phase, votes)
 		return nil
-	case round.Certificate != nil:
+	case phase.Quorum != nil || round.Last().Quorum != nil:
 		return nil
 	}
 	trusted, news := v.Route.Trusts(p), 0
 	for _, vote := range votes.Votes {
-		if first := round.Tally.Count() == 0; round.Tally.Add(vote, !trusted) {
-			v.counted(round, first)
+		if first := phase.Tally.Count() == 0; phase.Tally.Add(vote, !trusted) {
+			v.counted(phase, first)
 			news++
 		}
 	}
 	if news > 0 {
-		v.Route.HeardVotes(p, round)
+		v.Route.HeardVotes(p, round, phase)
 		// A new vote may have had to displace a forgery, which takes two checks.
 		v.Spend(-engine.MessageCost - time.Duration(2*news)*engine.SignatureCost)
 	}
 	return nil
 }
 
-func (v *Voter) counted(round *blocks.Round, first bool) {
+func (v *Voter) counted(phase *blocks.Phase, first bool) {
 	if first {
-		round.FirstVoteAt = v.Now
+		phase.FirstVoteAt = v.Now
 	}
 	v.Route.Changed()
 }
 
 // compare looks for members that voted for two blocks at one place. A forged vote
 // proves nothing, and ends the search.
-func (v *Voter) compare(round *blocks.Round, other *wire.Votes) {
+func (v *Voter) compare(phase *blocks.Phase, other *wire.Votes) {
 	for _, vote := range other.Votes {
-		held, voted := round.Tally.Of(vote.Member)
+		held, voted := phase.Tally.Of(vote.Member)
 		if !voted || v.Evidence.Convicted(vote.Member) {
 			continue
 		}
 		v.Evidence.Convict(vote.Member,
-			evidence.Signed{Statement: round.Ballot.Statement(wire.ActVote), Signature: held.Signature},
-			evidence.Signed{Statement: other.Statement(wire.ActVote), Signature: vote.Signature})
+			evidence.Signed{Statement: phase.Tally.Statement(), Signature: held.Signature},
+			evidence.Signed{Statement: other.Statement(other.Act()), Signature: vote.Signature})
 		if !v.Evidence.Convicted(vote.Member) {
 			return
 		}
@@ -73,19 +77,29 @@ func (v *Voter) Certify() {
 		if round.Height() <= t.DecidedTip().Height {
 			return
 		}
-		if round.Certificate == nil && round.Tally.Full() {
-			votes := round.Tally.Certify()
-			if votes == nil {
-				v.Log.Debug("dropped forged votes", "block", round.Ballot.Block)
-				v.Route.Changed()
-				continue
+		for _, phase := range slices.Backward(round.Phases) {
+			if v.certify(round, phase) {
+				break
 			}
-			round.Certificate = &wire.Certificate{Configuration: round.Ballot.Configuration, Header: round.Proposal.Block.Header, Votes: votes}
 		}
-		if round.Certificate != nil {
+		if certificate := round.Certificate(); certificate != nil {
 			if path, found := t.PathTo(round.Ballot.Block, t.DecidedTip()); found {
-				v.Decide(blocks.Certified{Blocks: path, Certificate: round.Certificate, FetchAt: round.Arrived + v.Pace.Patience()})
+				v.Decide(blocks.Certified{Blocks: path, Certificate: certificate, FetchAt: round.Arrived + v.Pace.Patience()})
 			}
 		}
 	}
+}
+
+// certify checks a full tally, and reports whether the phase has its quorum.
+func (v *Voter) certify(round *blocks.Round, phase *blocks.Phase) bool {
+	if phase.Quorum != nil || !phase.Tally.Full() {
+		return phase.Quorum != nil
+	}
+	if phase.Quorum = phase.Tally.Certify(); phase.Quorum == nil {
+		v.Log.Debug("dropped forged votes", "block", round.Ballot.Block)
+		v.Route.Changed()
+		return false
+	}
+	v.Route.Certified(round, phase)
+	return true
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func voted(r *ringtest.Replica, height uint64) bool {
-	_, found := r.Blocks.Round(height).Tally.Of(r.Peers.Self.ID)
+	_, found := r.Blocks.Round(height).First().Tally.Of(r.Peers.Self.ID)
 	return found
 }
 
