@@ -8,6 +8,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/gateway"
 	"github.com/carousel-log/carousel/internal/remote"
+	"github.com/carousel-log/carousel/internal/server/heap"
 )
 
 const defaultGatewayAddress = "127.0.0.1:17398"
@@ -44,6 +45,7 @@ tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
 }
 
 func (f *gatewayFlags) serve(command *cobra.Command, c *remote.Cluster) error {
+	heap.Limit()
 	logger := slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))
 	g, err := gateway.Open(gateway.Options{Dir: f.dir, Cluster: c, Logger: logger, Version: buildVersion()})
 	if err != nil {

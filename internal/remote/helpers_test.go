@@ -1,10 +1,8 @@
 package remote
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -12,9 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
-	"github.com/carousel-log/carousel/internal/log/ledger"
-	"github.com/carousel-log/carousel/internal/log/wire"
-	"github.com/carousel-log/carousel/internal/server/api"
 	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
@@ -78,39 +73,4 @@ func numbered(count int) (texts []string) {
 	return texts
 }
 
-func answering(result ledger.Result) apitest.Fault {
-	return apitest.Fault{Order: func(*wire.Request) *ledger.Result { return &result }}
-}
-
-func claiming(edit func(*apitest.State)) apitest.Fault {
-	return apitest.Fault{State: func(s apitest.State) *apitest.State {
-		s.Entries, s.Salts = slices.Clone(s.Entries), slices.Clone(s.Salts)
-		edit(&s)
-		return &s
-	}}
-}
-
-func reporting(edit func(*api.Status)) apitest.Fault { return apitest.Fault{Status: edit} }
-
-// frozen answers nothing, as a stopped process does, until the test ends.
-func frozen(ctx context.Context) apitest.Fault {
-	return apitest.Fault{State: func(s apitest.State) *apitest.State {
-		<-ctx.Done()
-		return &s
-	}}
-}
-
-// forging keeps a log of its own, and certifies it with too few real votes.
-func forging(c *apitest.Cluster, entries ...string) apitest.Fault {
-	fork := apitest.NewLog(c.Client.History[0], nil)
-	fork.Append(entries...)
-	return apitest.Fault{
-		Order: func(request *wire.Request) *ledger.Result { return new(fork.Order(request)) },
-		State: func(apitest.State) *apitest.State {
-			s := fork.State()
-			s.Certificate = &wire.Certificate{Header: s.Certificate.Header, Votes: slices.Clone(s.Certificate.Votes)}
-			s.Certificate.Votes[1].Signature = s.Certificate.Votes[0].Signature
-			return s
-		},
-	}
-}
+var answering, claiming, reporting, frozen, forging = apitest.Answering, apitest.Claiming, apitest.Reporting, apitest.Frozen, apitest.Forging

@@ -19,7 +19,7 @@ import (
 const (
 	// commitTimeout is how long a caller who cannot go elsewhere waits for a commit.
 	commitTimeout = 30 * time.Second
-	// turnWeight is how much one token may have waiting for room in the replica's queue.
+	// turnWeight is how much one token may have being hashed, or waiting for room in the replica's queue.
 	turnWeight = 1 << 20
 )
 
@@ -31,12 +31,6 @@ type submission struct {
 
 // submit seals a request and queues it in its token's turn, unless the application's check refuses it.
 func (s *service) submit(ctx context.Context, request *wire.Request) (submission, error) {
-	rejection := s.Check.Request(request)
-	if request.Seal(); rejection != nil {
-		rejected := make(chan ledger.Result, 1)
-		rejected <- ledger.Result{Verdict: ledger.Rejected}
-		return submission{rejected, endpoint.Clip(rejection.Error())}, nil //nolint:nilerr // a rejection is an answer, in its turn
-	}
 	// A change of members may be what ends the stall that the others wait in.
 	if request.Kind != wire.MemberChange {
 		done, err := s.turns.Take(ctx, endpoint.CallOf(ctx).Account, request.Weight())
@@ -44,6 +38,12 @@ func (s *service) submit(ctx context.Context, request *wire.Request) (submission
 			return submission{}, s.unavailable(ctx, err)
 		}
 		defer done()
+	}
+	rejection := s.Check.Request(request)
+	if request.Seal(); rejection != nil {
+		rejected := make(chan ledger.Result, 1)
+		rejected <- ledger.Result{Verdict: ledger.Rejected}
+		return submission{rejected, endpoint.Clip(rejection.Error())}, nil //nolint:nilerr // a rejection is an answer, in its turn
 	}
 	result, err := s.Backend.Submit(ctx, request)
 	if err != nil {

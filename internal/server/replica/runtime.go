@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/server/heap"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -26,6 +27,7 @@ var headroom []byte
 // TuneRuntime suits the Go runtime to a process that is only this replica. The
 // variables GOGC and GOMAXPROCS overrule it.
 func TuneRuntime(r *config.Replica) {
+	heap.Limit()
 	if os.Getenv("GOGC") == "" && headroom == nil {
 		headroom = make([]byte, headroomBytes)
 	}

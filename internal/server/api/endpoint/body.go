@@ -87,6 +87,7 @@ func (b *body) receive(p []byte) (n int, err error) {
 }
 
 func (b *body) count(received []byte) error {
+	cost := bufferGrowth * len(received)
 	if b.enveloped && len(b.prefix) < prefixBytes {
 		b.prefix = append(b.prefix, received...)
 	} else {
@@ -96,14 +97,17 @@ func (b *body) count(received []byte) error {
 	if b.size > b.limit || prefixed && b.declared() > int64(b.limit) {
 		return b.tooLarge()
 	} else if prefixed && b.expected() == 0 {
+		if b.call.route.Shape == BidiStream && b.size > smallMessageBytes {
+			cost += WindowBytes // which can fill while the message waits to be decoded
+		}
 		b.prefix, b.size = b.prefix[:0], 0
 	}
 	if b.call.route.Needs != access.Append {
 		return nil
 	}
-	err := b.call.Hold(bufferGrowth * len(received))
+	err := b.call.Hold(cost)
 	if err == nil {
-		b.held += bufferGrowth * len(received)
+		b.held += cost
 	}
 	return err
 }

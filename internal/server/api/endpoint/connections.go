@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -41,6 +42,8 @@ type connection struct {
 	calls     atomic.Int32           // under way, with a valid token
 	account   atomic.Pointer[string] // of the last of those
 	idleFrom  atomic.Pointer[time.Time]
+
+	sinceYield int // bytes read
 }
 
 func newConnections(limit int) *connections {
@@ -129,6 +132,18 @@ func (all *connections) count() int {
 	all.mutex.Lock()
 	defer all.mutex.Unlock()
 	return len(all.admitted)
+}
+
+// Read gives way now and then if the connection carries several calls. Otherwise it would
+// fill each one's window, which nothing counts, before that call had its turn to run.
+func (c *connection) Read(p []byte) (int, error) {
+	if c.sinceYield >= frameBytes && c.calls.Load() > 1 {
+		c.sinceYield = 0
+		runtime.Gosched()
+	}
+	n, err := c.Conn.Read(p)
+	c.sinceYield += n
+	return n, err
 }
 
 func (c *connection) idle() bool { return c.calls.Load() == 0 }
