@@ -54,8 +54,8 @@ func (c *Client) Append(ctx context.Context, entries ...[]byte) (uint64, error) 
 
 // AppendOnce is Append with an idempotency key. A later call with the same key
 // and the same entries, from any process, returns the same index and adds
-// nothing. The cluster remembers a key for as many requests as
-// remembered_requests in cluster.toml says, 131,072 by default.
+// nothing. The cluster remembers its last 1,048,576 keyed requests; at format 1,
+// only its last 131,072 requests of any kind.
 func (c *Client) AppendOnce(ctx context.Context, key string, entries ...[]byte) (uint64, error) {
 	if key == "" {
 		return 0, errors.New("an idempotency key cannot be empty")

@@ -63,9 +63,9 @@ func TestNewAndAbsentReplicasJoinFromSnapshots(t *testing.T) {
 		c.serves(id)
 		contains(t, c.log(id), "installed a snapshot")
 	}
-	// The snapshot brought the retry table, though not the entry that would prove the first index.
+	// The snapshot brought the key, though not the entry that would prove its index.
 	length := c.metric(6, "carousel_log_length")
-	c.refuses("no longer kept", "append", "--key", "import", "--replica", "6", "--timeout", "2s")
+	equal(t, c.pipe("an entry\n", "append", "--key", "import", "--replica", "6"), "0\n")
 	equal(t, c.pipe("next", "append", "--replica", "6"), fmt.Sprintln(length))
 	c.stop(4)
 	contains(t, c.run("audit", "--dir", replicaDir(4), "--cluster", filepath.Join(home, config.ClusterFile)), "passes", "Epoch 2")

@@ -40,8 +40,10 @@ synced that entry and a certificate proves it. A line from a live pipe is sent a
 After a failure, the last lines of standard error say which entries are in the log,
 which may be, and which are not.
 
-With --key, the same command on the same input can be run again and adds no entry
-twice. The input is then sent in fixed pieces of 64 KiB, so a live pipe has to fill one.`,
+With --key, the same command can be run again and adds no entry twice. If the input has
+grown since, only its new lines are added. A last line with no newline is an entry as it
+stands; if it has grown too, the whole line is added after it. The input is sent in fixed
+pieces of 64 KiB, so a live pipe has to fill one.`,
 		Example: `  echo hello | carousel append
   tail -f events.log | carousel append
   carousel append --key orders-2026-03 orders.txt
@@ -52,7 +54,7 @@ twice. The input is then sent in fixed pieces of 64 KiB, so a live pipe has to f
 	}
 	f.add(command)
 	addFormatFlag(command, &f.format)
-	command.Flags().StringVar(&f.key, "key", "", "an idempotency key, so that an interrupted import can be run again")
+	command.Flags().StringVar(&f.key, "key", "", "an idempotency key, so that an import can be run again after a failure, or on a file that has grown")
 	command.Flags().BoolVar(&f.atomic, "atomic", false, "land all the entries side by side, or none; at most 4 MiB")
 	return command
 }
@@ -99,11 +101,12 @@ func (f *appendFlags) load(command *cobra.Command, c *remote.Cluster, input *os.
 // A loader cuts the input into groups.
 type loader struct {
 	*appendFlags
-	context  context.Context
-	sequence *remote.Sequence
-	account  *account
-	group    wire.Entries
-	offset   int64 // in the input, of the group's end
+	context   context.Context
+	sequence  *remote.Sequence
+	account   *account
+	group     wire.Entries
+	offset    int64 // in the input, of the group's end
+	resumable bool  // a later run can find out how far this one came
 }
 
 // load returns io.EOF if it has sent all the input.
@@ -114,7 +117,11 @@ func (l *loader) load(command *cobra.Command, input *os.File) error {
 	if regularSize(input) < 0 && !whole {
 		reader = entryio.NewReader(livePipe{input, l.flush}, l.format)
 	}
-	err := l.drain(reader)
+	entries := &lookahead{reader: reader, account: l.account}
+	if err := l.resume(entries, regularSize(input) >= 0); err != nil {
+		return err
+	}
+	err := l.drain(entries)
 	if reader.LoneCR {
 		warnf(command, "the input has carriage returns and no newline, so it is one entry")
 	}
@@ -126,19 +133,33 @@ func (l *loader) load(command *cobra.Command, input *os.File) error {
 	return err
 }
 
-func (l *loader) drain(reader *entryio.Reader) error {
+// resume skips what an earlier run with the same key has appended.
+func (l *loader) resume(entries *lookahead, regular bool) (err error) {
+	if l.key == "" || l.atomic {
+		return nil
+	}
+	ahead := 1
+	if regular {
+		ahead = resumeGroups
+	}
+	l.resumable, err = l.sequence.Resume(entries, ahead)
+	return err
+}
+
+func (l *loader) drain(entries *lookahead) error {
 	for {
-		entry, err := reader.Next()
-		if err == nil && !l.atomic && l.sequence.Full(&l.group, len(entry)) {
+		next, err := entries.next()
+		// A line that may still grow goes alone, so that a later run finds those before it.
+		if err == nil && !l.atomic && (l.sequence.Full(&l.group, len(next.entry)) || l.resumable && next.unterminated) {
 			err = l.flush()
 		}
 		if err != nil {
 			return err
 		}
-		if err := l.group.Add(entry); err != nil {
+		if err := l.group.Add(next.entry); err != nil {
 			return fmt.Errorf("--atomic: %w", err)
 		}
-		l.offset = reader.Offset()
+		l.offset = next.offset
 	}
 }
 

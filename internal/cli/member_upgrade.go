@@ -17,6 +17,7 @@ import (
 var awaitingUpgrade = []string{
 	"acknowledgements that prove the very request, and not a longer copy of it",
 	"idempotency keys that requests without a key never expire",
+	"a keyed append that adds only the new lines of a file that has grown",
 }
 
 func newMemberUpgradeCommand() *cobra.Command {

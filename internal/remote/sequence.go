@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"sync"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -18,6 +19,9 @@ const keyedRequestBytes = 64 << 10
 type Sequence struct {
 	pipeline *pipeline
 	name     wire.Request // of the next request
+
+	skipping sync.Mutex
+	closed   bool
 }
 
 // NewSequence returns a sequence that lasts until ctx ends or it is closed. With
@@ -75,6 +79,9 @@ func (q *Sequence) Stopped() <-chan struct{} { return q.pipeline.stopped }
 
 // Close waits for every answer, and returns the failure that ended the sequence, if one did.
 func (q *Sequence) Close() error {
+	q.skipping.Lock()
+	q.closed = true
+	q.skipping.Unlock()
 	if err := q.pipeline.close(); !errors.Is(err, errComplete) {
 		return err
 	}

@@ -47,11 +47,15 @@ func (p *pipeline) converse(r *route, to *peer) error {
 	for err == nil {
 		err = s.receive(ctx)
 	}
+	unproved := connect.IsWireError(err) && connect.CodeOf(err) == connect.CodeUnavailable
 	err = explain(ctx, err)
 	end(err)
 	sender.Wait()
 	stopWatching()
-	return s.rewind(err)
+	if err = s.rewind(err); err != nil && unproved && p.recall(r.patience()) {
+		return nil
+	}
+	return err
 }
 
 // pause keeps time that is spent elsewhere, as in the caller's done, from counting against the replica.

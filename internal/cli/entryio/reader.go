@@ -29,6 +29,8 @@ type Reader struct {
 	decoded []byte
 	// LoneCR is set if all the input was one line with carriage returns in it.
 	LoneCR bool
+	// Unterminated is set once the input has ended in a line with no newline.
+	Unterminated bool
 }
 
 // NewReader reads input in a format.
@@ -91,6 +93,7 @@ func (r *Reader) nextLine() ([]byte, error) {
 	case errors.Is(err, bufio.ErrBufferFull):
 		return nil, errTooLarge
 	case errors.Is(err, io.EOF) && len(line) > 0:
+		r.Unterminated = true
 		r.input.Reset(bytes.NewReader(nil)) // A terminal would wait for more after its end.
 		return line, nil
 	}
