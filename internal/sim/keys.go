@@ -22,8 +22,13 @@ func newKeyring(realKeys bool) *keyring {
 	return &keyring{real: realKeys, signers: map[sign.PublicKey]sign.Signer{}}
 }
 
+// secretOf returns the secret of a world's first key, its second, and so on.
+func secretOf(serial int) digest.Digest {
+	return digest.Of(fmt.Appendf(nil, "simulated key %d", serial))
+}
+
 func (k *keyring) create() sign.PublicKey {
-	secret := digest.Of(fmt.Appendf(nil, "simulated key %d", len(k.signers)))
+	secret := secretOf(len(k.signers))
 	var signer sign.Signer = &hashSigner{secret, sign.PublicKey(digest.Of(secret[:]))}
 	if k.real {
 		signer = sign.NewSigner(ed25519.NewKeyFromSeed(secret[:]))

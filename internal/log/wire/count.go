@@ -13,10 +13,8 @@ func (q *Request) NameCount() {
 	}
 }
 
-// NamesCount reports whether q's name says how many entries it has.
-func (q *Request) NamesCount() bool { return q.Kind == Plain && q.Number>>countShift != 0 }
-
 // Miscounted reports whether q has another count than it names. Format 2 rejects it.
 func (q *Request) Miscounted() bool {
-	return q.NamesCount() && q.Number>>countShift != uint64(q.Entries.count)
+	named := q.Number >> countShift
+	return q.Kind == Plain && named != 0 && named != uint64(q.Entries.count)
 }
