@@ -54,7 +54,10 @@ func New(config Config) *Engine {
 	if e.Blocks.Recover(config.Recovered); e.Blocks.Certificate() != nil {
 		e.applyCertificate()
 	}
-	e.Guard.Start(config.Store.Forgot())
+	if e.Guard.Start(config.Store.Forgot()); e.env.Ended() {
+		e.env.Log.Info("cluster.toml is ahead of the log, so this replica takes no appends until enough of that file's voters have sent it the rest",
+			"log_epoch", e.env.Ring.Epoch, "file_epoch", e.env.Trusted.Epoch, "voters_needed", e.env.Trusted.Faulty()+1)
+	}
 	return e
 }
 
