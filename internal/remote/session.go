@@ -194,7 +194,11 @@ func (s *session) verify(ctx context.Context, answered []*submission, response *
 	for _, next := range answered {
 		s.leaves = append(s.leaves, next.request.Leaves...)
 	}
-	return proves(&s.header, s.leaves, response.Index, response.Proof.GetPath())
+	if err := proves(&s.header, s.leaves, response.Index, response.Proof.GetPath()); err != nil {
+		return err
+	}
+	// Each of the others ends where the next begins.
+	return s.checkEnd(ctx, &answered[len(answered)-1].request, response.Index+uint64(len(s.leaves)), &s.header)
 }
 
 func (s *session) acknowledge(count int, index uint64) {

@@ -7,19 +7,20 @@ func trustMutations() []Mutation {
 		client     = "internal/remote/"
 	)
 	scenes := func(run string) Tests { return Tests{"internal/sim", run} }
+	clients := func(run string) Tests { return Tests{client, run} }
 	return []Mutation{
 		{"old-keys-client", "a client believes any epoch's certificate that names the trusted members", []Edit{
 			{client + "trust.go", "len(vouchers) > v.ring.Faulty()", "len(vouchers) >= 0"},
-		}, scenes("RealClient/retired")},
+		}, clients("RetiredKeys")},
 		{"unchecked-votes", "a client hands on a replica's votes for a block that it knows", []Edit{
 			{client + "trust.go", "return known, nil", "return certificate, nil"},
-		}, Tests{"internal/remote", "OnlyCheckedVotes"}},
+		}, clients("OnlyCheckedVotes")},
 		{"padded-plain", "a plain request may have more entries than its name says", []Edit{
 			{"internal/log/ledger/summary.go", "!full.Miscounted()", "true"},
-		}, scenes("RealClient/longer")},
+		}, clients("LongerCopy")},
 		{"padded-keyed", "a client takes a keyed request's first leaves for the whole of it", []Edit{
 			{client + "acknowledgement.go", "end == certified.Length", "true"},
-		}, scenes("RealClient/longer")},
+		}, clients("LongerCopy")},
 		{"old-keys-catch-up", "a newcomer takes one voter's word for the blocks of an ended epoch", []Edit{
 			{ringEngine + "fetch/ended.go", "witnesses > f.Trusted.Faulty()", "witnesses > 0"},
 		}, scenes("RetiredKeys")},
