@@ -49,7 +49,7 @@ func TestOperatorsWhoShareNoSecret(t *testing.T) {
 	contains(t, c.run(assemble...), "F = 1")
 	c.refuses("never overwritten", assemble...)
 	c.refuses("carousel join", "serve", "--dir", replicaDir(0))
-	c.refuses("not the file that the operators agreed on", "join", "--dir", replicaDir(0), "--fingerprint", "00", file)
+	c.refuses("not the file that the operators agreed on", "join", "--dir", replicaDir(0), "--fingerprint", strings.Repeat("0", 64), file)
 	credentials := "[tokens]\n"
 	for id := range 6 {
 		credentials += c.join(id, file)

@@ -35,17 +35,16 @@ fingerprint to each other hold the same keys, addresses and order. It uses no ne
 func checkFingerprint(given, path string, history cluster.History) error {
 	const digits = 2 * digest.Size
 	given = strings.ToLower(strings.Join(strings.Fields(given), ""))
-	switch {
-	case strings.Trim(given, "0123456789abcdef") != "" || len(given) > digits || given == "":
+	if strings.Trim(given, "0123456789abcdef") != "" || len(given) > digits || given == "" {
 		return fmt.Errorf("--fingerprint takes %d hexadecimal digits, as carousel fingerprint prints them, and not %q", digits, given)
+	}
+	latest := history.Latest().Epoch
+	switch epoch := slices.IndexFunc(history, func(m cluster.Membership) bool { return strings.HasPrefix(m.Digest().String(), given) }); {
+	case epoch < 0:
+		return fmt.Errorf("%s does not have the fingerprint %s, so it is not the file that the operators agreed on", path, given)
 	case len(given) < digits:
 		return fmt.Errorf("--fingerprint has %d of its %d digits; a short form, such as status prints, is too easy to forge, "+
 			"so ask another operator for all that carousel fingerprint prints", len(given), digits)
-	}
-	latest := history.Latest().Epoch
-	switch epoch := slices.IndexFunc(history, func(m cluster.Membership) bool { return m.Digest().String() == given }); {
-	case epoch < 0:
-		return fmt.Errorf("%s does not have the fingerprint %s, so it is not the file that the operators agreed on", path, given)
 	case uint64(epoch) < latest:
 		return fmt.Errorf("that is the fingerprint of epoch %d, and %s is of epoch %d; ask another operator for the present one", epoch, path, latest)
 	}

@@ -88,5 +88,5 @@ func TestInterruptedCopiesLeaveNoData(t *testing.T) {
 	require.Empty(t, names(t, backups))
 	_, err = Restore(ctx, replica, dir, unwatched)
 	require.ErrorIs(t, err, context.Canceled)
-	require.Equal(t, []string{"lock"}, names(t, filepath.Join(dir, config.DataDir)))
+	require.Empty(t, names(t, dir))
 }

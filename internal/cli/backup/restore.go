@@ -40,11 +40,9 @@ func Restore(ctx context.Context, from, dir string, progress Progress) (*Report,
 		err = copyFiles(from, dir)
 	}
 	if err != nil {
-		if emptying := data.empty(); emptying != nil {
-			return nil, errors.Join(err, emptying)
-		}
+		return nil, errors.Join(err, data.undo())
 	}
-	return report, errors.Join(err, data.end())
+	return report, data.end()
 }
 
 func checkKey(saved *config.Replica, dir string) error {
@@ -62,6 +60,7 @@ func checkKey(saved *config.Replica, dir string) error {
 type target struct {
 	*disk.Dir
 	path string
+	made bool // by this restore
 }
 
 // openTarget gives a new directory the backup's owner, unless it has that of its parent.
@@ -72,11 +71,12 @@ func openTarget(from, dir string) (target, error) {
 			return target{}, err
 		}
 	}
+	_, missing := os.Lstat(path)
 	data, err := localcluster.OpenData(dir)
 	if errors.Is(err, disk.ErrLocked) {
-		err = fmt.Errorf("a replica or another restore is running in %s; stop it first", dir)
+		err = fmt.Errorf("%s is not empty: a replica or another restore is running in it; stop that first", path)
 	}
-	return target{data, path}, err
+	return target{data, path, missing != nil}, err
 }
 
 func (t target) mark() string { return filepath.Join(t.path, config.RestoringMark) }
@@ -100,6 +100,17 @@ func (t target) empty() error {
 		err = errors.Join(err, t.Remove(name))
 	}
 	return errors.Join(err, t.Sync())
+}
+
+// undo leaves the directory as it was found. The mark goes last.
+func (t target) undo() error {
+	if err := t.empty(); err != nil {
+		return err
+	}
+	if t.made {
+		return os.RemoveAll(t.path)
+	}
+	return t.end()
 }
 
 func (t target) end() error { return errors.Join(os.Remove(t.mark()), t.Sync()) }
