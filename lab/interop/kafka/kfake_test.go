@@ -205,7 +205,7 @@ func (s *side) join() string {
 	group := s.group()
 	r := Join(group, s.members[group].id, "range")
 	r.Protocols[0].Metadata = fmt.Append(nil, s.Uint64())
-	joined := ask[*kmsg.JoinGroupResponse](s, r, 0)
+	joined := ask[*kmsg.JoinGroupResponse](s, r, 1) // version 0 has no rebalance timeout, so kfake drops its member at once
 	firstCode := joined.ErrorCode
 	if r.MemberID = joined.MemberID; firstCode != 0 {
 		joined = Do[*kmsg.JoinGroupResponse](s.conn, r)
@@ -214,7 +214,7 @@ func (s *side) join() string {
 	s.members[group] = membership{joined.MemberID, joined.Generation}
 	synced := ask[*kmsg.SyncGroupResponse](s, &kmsg.SyncGroupRequest{
 		Version: 5, Group: group, MemberID: joined.MemberID, Generation: joined.Generation, ProtocolType: &r.ProtocolType, Protocol: joined.Protocol,
-		GroupAssignment: []kmsg.SyncGroupRequestGroupAssignment{{MemberID: joined.MemberID, MemberAssignment: s.bytes()}},
+		GroupAssignment: []kmsg.SyncGroupRequestGroupAssignment{{MemberID: joined.MemberID, MemberAssignment: fmt.Append(nil, s.Uint64())}},
 	}, 0)
 	return fmt.Sprint("join ", firstCode, joined.Generation, *joined.Protocol, joined.LeaderID == joined.MemberID,
 		len(joined.Members), joined.Members[0].ProtocolMetadata, synced.ErrorCode, synced.MemberAssignment)
