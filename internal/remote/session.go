@@ -165,6 +165,9 @@ func (s *session) receive(ctx context.Context) error {
 	if err := s.verify(ctx, answered, response); err != nil {
 		return err
 	}
+	if response.Throttled != "" && s.options.Throttled != nil {
+		s.options.Throttled(s.peer.ID, Printable(response.Throttled))
+	}
 	s.pace.measure(waited)
 	s.acknowledge(len(answered), response.Index)
 	return nil
