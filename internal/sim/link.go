@@ -154,12 +154,13 @@ func (l *link) arrive(p packet) {
 }
 
 func (l *link) deliver() {
-	for len(l.inbox) > 0 && !l.broken && l.to.frozen == 0 && l.world().now >= l.heldUntil {
+	for len(l.inbox) > 0 && !l.broken && l.to.frozen == 0 && l.world().now >= l.heldUntil && l.to.machine.admits(l) {
 		var p packet
 		p, l.inbox = shift(l.inbox)
 		l.inFlight -= p.bytes
 		if p.message != nil {
 			l.to.receive(l.from.machine.id, p.message)
+			l.to.machine.work(messageTime + time.Duration(p.bytes)*byteTime)
 		}
 	}
 	l.from.machine.uplink.offer(l)

@@ -40,6 +40,8 @@ type machine struct {
 	uplink     uplink
 	downlinkAt time.Duration // when its downlink is next free
 
+	processor processor
+
 	*process // nil while none runs
 }
 
@@ -73,7 +75,7 @@ func (m *machine) member() bool {
 
 func (m *machine) storeOptions() store.Options {
 	options := m.world.store
-	options.History, options.Verifier, options.Check, options.Logger = m.history, m.world.keys, refuseMarked, slog.New(pathCounter{m})
+	options.History, options.Verifier, options.Check, options.Logger = m.history, costlyVerifier{m}, refuseMarked, slog.New(pathCounter{m})
 	return options
 }
 
@@ -89,7 +91,7 @@ func (m *machine) start() {
 
 func (m *machine) launch(p *process) {
 	w, options := m.world, m.storeOptions()
-	opened, recovered, err := store.Open(m.files, options)
+	opened, recovered, err := store.Open(costlyDisk{m.files, m}, options)
 	if m.powered = true; err != nil {
 		m.stumble(err)
 		return

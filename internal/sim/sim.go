@@ -119,6 +119,7 @@ func drawSettings(random *rand.Rand, size int) settings {
 	if size > 0 {
 		s.size = size
 	}
+	s.costs = true
 	s.realSignatures, s.encode = random.IntN(250) == 0 && s.size <= 11, random.IntN(4) == 0
 	s.remembered = pick[uint32](random, 2, 8, 1024, 1024)
 	s.manyKeys = s.remembered == 2 && random.IntN(4) == 0

@@ -54,6 +54,7 @@ type settings struct {
 	syncTime       time.Duration // the usual one
 	maxTimeout     time.Duration
 	store          store.Options // only its sizes are set
+	costs          bool          // processors take time for messages, signatures and reads
 	safetyOnly     bool
 	brief          bool // the trace leaves out messages, votes and commits
 	sharedPayload  bool // disks cannot fail, and keep one copy of a batch between them
