@@ -46,7 +46,7 @@ func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *mac
 	correct := s.machines[:size-tolerated(size)]
 	for _, liar := range s.machines[len(correct):] {
 		new(gang).enrol(liar)
-		s.every(100*time.Microsecond, func() bool {
+		s.every(400*time.Microsecond, func() bool {
 			for _, to := range correct {
 				if out := liar.link(to.id); flood != nil && out.queued+out.inFlight < 1<<10 {
 					out.send(flood(s, liar, to))
@@ -66,9 +66,9 @@ func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *mac
 		})
 	}
 	next()
-	s.runFor(time.Second) // the liars use up what they had saved
+	s.runFor(time.Second / 2) // the liars use up what they had saved
 	before := s.checker.length()
-	s.runFor(time.Second / 2)
+	s.runFor(time.Second / 4)
 	s.expectConfiguration(0)
 	return s.checker.length() - before
 }

@@ -43,7 +43,7 @@ func (e *Engine) assemble(config Config) {
 	env, disk, recovered := e.env, config.Store, config.Recovered
 	e.Outbox = outbox.New(config.Signer, disk, config.Host.Sync)
 	e.Pace = pace.New(config.MaxTimeout, recovered.Ledger.Ring().Size())
-	e.Peers = &peers.Table{Env: env}
+	e.Peers = &peers.Table{Env: env, Paused: func(p *peers.Peer) { e.Router.Paused(p) }}
 	e.Evidence = &evidence.Set{Env: env, Store: disk, Peers: e.Peers, Outbox: e.Outbox}
 	e.Batches = &batches.Pool{Env: env, Store: disk, Check: config.Check}
 	e.Blocks = &blocks.Tree{Env: env, Store: disk, Ledger: recovered.Ledger, Batches: e.Batches, State: agreement.State{Promise: recovered.Promise}}

@@ -105,6 +105,14 @@ func (u *Upstream) Heard(peer cluster.ID, vector *wire.Vector, now time.Duration
 	p.refresh = p.refresh || p.asked == Full && !vector.Feeding
 }
 
+// Exclude stops relying on a predecessor that the replica does not read for now.
+func (u *Upstream) Exclude(peer cluster.ID, view View) {
+	if p := u.find(peer); p == u.source {
+		p.skip(view)
+		u.source, u.chosenAt = nil, view.Now
+	}
+}
+
 // Delivered notes that a peer brought something new.
 func (u *Upstream) Delivered(peer cluster.ID) { u.find(peer).delivered++ }
 

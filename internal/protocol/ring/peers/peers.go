@@ -28,6 +28,7 @@ type Peer struct {
 // A Table holds one Peer for each member that was ever heard of.
 type Table struct {
 	*engine.Env
+	Paused func(*Peer) // it has flooded, and is not read for a while
 
 	byID                Notes[Peer]
 	linked              []*Peer // by ID, so that sending has a fixed order

@@ -74,6 +74,11 @@ func (r *Router) Disconnected(p *peers.Peer) {
 // Source returns whom the replica gets the ring's traffic from, and whether that is a fallback.
 func (r *Router) Source() (peer cluster.ID, fallback, found bool) { return r.upstream.Source() }
 
+// Paused bypasses a source that floods, since nothing is read from it meanwhile.
+func (r *Router) Paused(p *peers.Peer) {
+	r.upstream.Exclude(p.ID, broadcast.View{Now: r.Now, Patience: r.Pace.Patience()})
+}
+
 // Delivered notes that a peer brought something new.
 func (r *Router) Delivered(p *peers.Peer) { r.upstream.Delivered(p.ID) }
 
