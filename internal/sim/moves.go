@@ -156,7 +156,7 @@ func (s *show) announce() {
 	var quorum *wire.Reports
 	for _, report := range append(reports, s.rank(s.reports[configuration])...) {
 		if quorum == nil && succession.Gather(report) == nil {
-			quorum = succession.Quorum(configuration)
+			quorum, _ = succession.Quorum(configuration, func(wire.BlockID) bool { return true })
 		}
 	}
 	if quorum != nil {

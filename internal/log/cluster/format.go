@@ -27,6 +27,14 @@ func (t Tolerance) String() string {
 	return "fifth"
 }
 
+// Faulty returns F for a ring of so many voters.
+func (t Tolerance) Faulty(voters int) int {
+	if t == Third {
+		return (voters - 1) / 3
+	}
+	return (voters - 1) / 5
+}
+
 // Clients and receipt checkers of format 1 must follow a cluster into format 2,
 // so a membership keeps its layout, and says more only in values that they hash
 // and do not use: the first member's peer address gets formatMark before its

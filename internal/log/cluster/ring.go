@@ -37,13 +37,13 @@ func (r *Ring) Faulty() int {
 	if r.Protocol == ProtocolChain {
 		return 0
 	}
-	return (r.Size() - 1) / 5
+	return r.Tolerate.Faulty(r.Size())
 }
 
 // Quorum is Q: the votes that commit, and the reports that start a configuration.
 func (r *Ring) Quorum() int { return r.Size() - r.Faulty() }
 
-// Support is S: the reports that force a block into the next configuration.
+// Support is S: the reports that force a block into the next configuration, where a fifth may be faulty.
 func (r *Ring) Support() int { return r.Size() - 3*r.Faulty() }
 
 // Signatures is the number of votes in a certificate. Members of a chain do not

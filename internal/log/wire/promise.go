@@ -13,7 +13,8 @@ type Promise struct {
 	Adopted uint64  // the configuration whose base the chain extends; at most Current
 	Voted   BlockID // the last vote in configuration Adopted
 	Chain   Chain
-	Lane    Tip // the replica's own last batch
+	Lock    *Lock // the proof of the chain's lock, if it has one
+	Lane    Tip   // the replica's own last batch
 	// Bypassed are the voters that a chain leaves out until the epoch ends.
 	Bypassed []cluster.ID
 }
@@ -25,6 +26,9 @@ func (p *Promise) Encode(w *codec.Writer) {
 	w.U64(p.Adopted)
 	p.Voted.Encode(w)
 	p.Chain.Encode(w)
+	if _, locked := p.Chain.Locked(); locked {
+		codec.WriteOptional(w, p.Lock)
+	}
 	p.Lane.Encode(w)
 	w.Count(len(p.Bypassed))
 	for _, id := range p.Bypassed {
@@ -37,6 +41,10 @@ func (p *Promise) Decode(r *codec.Reader) {
 	p.Epoch, p.Current, p.Adopted = r.U64(), r.U64(), r.U64()
 	p.Voted.Decode(r)
 	p.Chain.Decode(r)
+	p.Lock = nil
+	if _, locked := p.Chain.Locked(); locked {
+		p.Lock = codec.ReadOptional[Lock](r)
+	}
 	p.Lane.Decode(r)
 	p.Bypassed = nil
 	for range r.Count(cluster.MaxMembers) {

@@ -31,6 +31,11 @@ const (
 	ActLock // the first of two votes among 3F+1 members; Q of them commit nothing
 )
 
+// exclusive reports whether a correct member does this for one digest only, at each place.
+func (a Act) exclusive() bool {
+	return a == ActBatch || a == ActPropose || a == ActVote || a == ActLock
+}
+
 // A Statement is the one shape that members sign. Fields that an act does not use are zero.
 type Statement struct {
 	Act           Act
@@ -141,12 +146,12 @@ func (e *Evidence) Decode(r *codec.Reader) {
 func (e *Evidence) Epoch() uint64 { return e.Statements[0].Epoch }
 
 // Verify checks, in the ring of e's epoch, that the member signed two batches,
-// blocks or votes for one place. Reports and announcements may honestly differ.
+// blocks, votes or confirmations for one place. Reports and announcements may honestly differ.
 func (e *Evidence) Verify(ring *cluster.Ring) error {
 	first, second := e.Statements[0], e.Statements[1]
 	differ := first.Digest != second.Digest
 	second.Digest = first.Digest
-	if !differ || first != second || first.Act < ActBatch || first.Act > ActVote {
+	if !differ || first != second || !first.Act.exclusive() {
 		return errors.New("the two statements do not conflict")
 	}
 	return errors.Join(

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"slices"
+
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/sign"
@@ -51,18 +53,56 @@ func (c *Complaints) Decode(r *codec.Reader) {
 type Chain struct {
 	Committed BlockID
 	Accepted  []digest.Digest // one for each height, at most Window
+	Lock      Rank            // of the accepted block that is locked; zero if none is
 }
+
+// lockFollows is set in the count of a chain's blocks. A chain without a lock, and
+// whatever contains it, is thus encoded as it is where a fifth may be faulty.
+const lockFollows = 1 << 31
 
 // Encode writes c.
 func (c *Chain) Encode(w *codec.Writer) {
 	c.Committed.Encode(w)
-	codec.WriteList(w, c.Accepted)
+	_, locked := c.Locked()
+	if !locked {
+		codec.WriteList(w, c.Accepted)
+		return
+	}
+	w.U32(lockFollows | uint32(len(c.Accepted)))
+	for i := range c.Accepted {
+		c.Accepted[i].Encode(w)
+	}
+	w.U64(c.Lock.Configuration)
+	w.U64(c.Lock.Height)
 }
 
 // Decode reads c.
 func (c *Chain) Decode(r *codec.Reader) {
 	c.Committed.Decode(r)
-	c.Accepted = codec.ReadList[digest.Digest](r, Window)
+	count := r.U32()
+	if c.Accepted, c.Lock = nil, (Rank{}); count&^lockFollows > Window {
+		r.Failf("a chain has more than %d accepted blocks", Window)
+		return
+	}
+	for i := range count &^ lockFollows {
+		c.Accepted = append(c.Accepted, digest.Digest{})
+		c.Accepted[i].Decode(r)
+	}
+	if count&lockFollows != 0 {
+		c.Lock = Rank{r.U64(), r.U64()}
+		if _, locked := c.Locked(); !locked {
+			r.Failf("a chain's lock is none of its accepted blocks")
+		}
+	}
+}
+
+// Locked returns the block that the lock is on, if there is one.
+func (c *Chain) Locked() (BlockID, bool) {
+	above := c.Lock.Height - c.Committed.Height
+	if c.Lock.Height <= c.Committed.Height || above > uint64(len(c.Accepted)) {
+		return BlockID{}, false
+	}
+	return c.At(int(above)), true
 }
 
 // At returns the block that lies that many above the committed one.
@@ -112,6 +152,14 @@ type Reports struct {
 	Configuration uint64
 	Reports       []Report
 	Certificate   *Certificate // nil for the block that the epoch starts from
+	Lock          *Lock        // the highest that the reports claim; nil if they claim none
+}
+
+func (p *Reports) claimsLock() bool {
+	return slices.ContainsFunc(p.Reports, func(report Report) bool {
+		_, locked := report.Chain.Locked()
+		return locked
+	})
 }
 
 // Encode writes p.
@@ -119,14 +167,18 @@ func (p *Reports) Encode(w *codec.Writer) {
 	w.U64(p.Epoch)
 	w.U64(p.Configuration)
 	codec.WriteList(w, p.Reports)
-	codec.WriteOptional(w, p.Certificate)
+	if codec.WriteOptional(w, p.Certificate); p.claimsLock() {
+		codec.WriteOptional(w, p.Lock)
+	}
 }
 
 // Decode reads p.
 func (p *Reports) Decode(r *codec.Reader) {
 	p.Epoch, p.Configuration = r.U64(), r.U64()
 	p.Reports = codec.ReadList[Report](r, cluster.MaxMembers)
-	p.Certificate = codec.ReadOptional[Certificate](r)
+	if p.Certificate = codec.ReadOptional[Certificate](r); p.claimsLock() {
+		p.Lock = codec.ReadOptional[Lock](r)
+	}
 }
 
 // VerifySignatures checks, in one batch, that distinct voters signed the reports.

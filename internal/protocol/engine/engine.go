@@ -87,7 +87,8 @@ type Status struct {
 	Height         uint64 // committed
 	Length         uint64 // committed
 	AcceptedLength uint64 // with the accepted chain; what a fresh read asks for
-	Ending         bool   // the accepted chain ends the epoch, so later entries may lie beyond that length
+	LockedLength   uint64 // up to the lock; what it asks for instead where a third may be faulty
+	Ending         bool   // the epoch ends there, so later entries may lie beyond that length
 	Voting         bool   // a voter that can vote now
 	// Recovering means that the replica has promised more than it holds, so that
 	// AcceptedLength may be too low. It must not answer for a fresh read.

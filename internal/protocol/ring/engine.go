@@ -160,6 +160,9 @@ func (e *Engine) Status() engine.Status {
 		Ended: e.env.Ended(), Recovering: e.Guard.Recovering() || e.env.Ended(), CatchingUp: e.Fetcher.CatchingUp(), Oldest: e.Fetcher.NeedsSnapshot(),
 		Source: e.env.Self.ID, Missing: e.Peers.Missing(), CommitTime: e.Pace.CommitTime(), Evidence: e.Evidence.All(),
 	}
+	if s.LockedLength = t.Locked().Block.Length; s.Ring.Tolerate == cluster.Third {
+		s.Ending = t.Locked().Next != nil
+	}
 	s.Voting = e.env.Seated && !s.Recovering && !e.env.Stopped()
 	if source, fallback, found := e.Router.Source(); found {
 		s.Source, s.Fallback = source, fallback

@@ -67,7 +67,7 @@ func (e *Engine) assemble(config Config) {
 	}
 	e.Voter = &voting.Voter{
 		Env: env, Blocks: e.Blocks, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence, Outbox: e.Outbox,
-		Route: e.Router, Decide: e.Fetcher.Decide,
+		Route: e.Router, Decide: e.Fetcher.Decide, Adopted: e.adopted,
 	}
 	e.Sequencer = &voting.Sequencer{Voter: e.Voter}
 	e.Joiner = &recovery.Joiner{Env: env, Peers: e.Peers, Outbox: e.Outbox, CaughtUp: e.Fetcher.CaughtUp, Submit: e.Origin.Submit}
@@ -87,6 +87,7 @@ func (e *Engine) order() []func() {
 		e.Origin.Step,
 		e.Sequencer.Propose,
 		e.Voter.Vote,
+		e.Voter.Confirm,
 		e.Fetcher.Repair,
 		e.Fetcher.FetchHistory,
 		e.Fetcher.FetchBatches,

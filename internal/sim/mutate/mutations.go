@@ -18,6 +18,7 @@ type seededMutation struct {
 
 const (
 	base       = "internal/protocol/ring/agreement/fifth.go"
+	reports    = "internal/protocol/ring/agreement/reports.go"
 	state      = "internal/protocol/ring/agreement/state.go"
 	tally      = "internal/protocol/ring/agreement/tally.go"
 	ring       = "internal/log/cluster/ring.go"
@@ -42,8 +43,7 @@ func All() (all []Mutation) {
 func seededMutations() []seededMutation {
 	return []seededMutation{
 		{"paper", "the base ignores what reports claim as committed, as in the paper", []Edit{
-			{base, "return &Base{configuration, floor, announcement.Certificate, choose(reports, floor, s.ring.Support())}, nil",
-				"return &Base{configuration, s.start, nil, choose(reports, s.start, s.ring.Support())}, nil"},
+			{base, "base := floorOf(&announcement.Reports)", "base := &Base{Configuration: announcement.Configuration, Floor: s.start}"},
 		}},
 		{"threshold", "a block needs S+1 reports to enter the base", []Edit{
 			{base, "listings[listed] >= support", "listings[listed] > support"},
@@ -62,11 +62,11 @@ func seededMutations() []seededMutation {
 		{"late-base", "an old configuration's announcement is adopted", []Edit{
 			{succession, "!s.Blocks.State.MayAdopt(configuration) ||", "!s.Blocks.State.MayAdopt(configuration) && configuration >= s.Blocks.State.Adopted ||"},
 			{succession, "|| s.Blocks.State.Active() {\n\t\treturn\n\t}\n\tif !s.reporting", "|| s.Blocks.State.Active() && s.Blocks.Base() == nil {\n\t\treturn\n\t}\n\tif !s.reporting"},
-			{accepted, "if !t.State.Adopt(t.base.Configuration, chain) {",
-				"if t.base.Configuration < t.State.Adopted {\nt.State.Adopted, t.State.Chain = t.base.Configuration, chain\n} else if !t.State.Adopt(t.base.Configuration, chain) {"},
+			{accepted, "return t.State.Adopt(t.base.Configuration, chain, t.base.Lock)",
+				"if t.base.Configuration < t.State.Adopted {\nt.State.Adopted, t.State.Chain = t.base.Configuration, chain\nreturn true\n}\nreturn t.State.Adopt(t.base.Configuration, chain, t.base.Lock)"},
 		}},
 		{"low-h", "H is the first report's claim, and not the greatest", []Edit{
-			{base, "if reports[i].Chain.Committed.Height > reports[best].Chain.Committed.Height {", "if false {"},
+			{reports, "if reports[i].Chain.Committed.Height > reports[best].Chain.Committed.Height {", "if false {"},
 		}},
 		{"shorten", "a certificate drops the accepted chain above its block", []Edit{
 			{state, "if s.Chain.Holds(ballot.Block) {", "if false {"},

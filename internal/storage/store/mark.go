@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -14,6 +15,14 @@ import (
 const (
 	markName  = "mark"
 	slotBytes = 4096 // a page, so that a torn write spoils one slot at most
+	// A promise with a lock holds a quorum's votes, and may need one of two wide slots after those.
+	wideSlotBytes = 6 * slotBytes
+)
+
+// Where the slots start. Marks take turns between the two of their size.
+var (
+	slots     = [2]int64{0, slotBytes}
+	wideSlots = [2]int64{2 * slotBytes, 2*slotBytes + wideSlotBytes}
 )
 
 // A mark says that the journal was durable up to an offset. A bad record below
@@ -61,9 +70,9 @@ func readMark(directory disk.FS) (latest mark, err error) {
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.ErrUnexpectedEOF) || unreadable(err) {
 		err = nil
 	}
-	for start := 0; start < len(data); start += slotBytes {
+	for _, start := range slices.Concat(slots[:], wideSlots[:]) {
 		var m mark
-		if body, intact := unseal(data[start:]); intact && codec.Unmarshal(body, &m) == nil && m.synced >= latest.synced {
+		if body, intact := unseal(data[min(int(start), len(data)):]); intact && codec.Unmarshal(body, &m) == nil && m.synced >= latest.synced {
 			latest = m
 		}
 	}
@@ -83,6 +92,10 @@ func openMarker(directory disk.FS) (*marker, error) {
 
 func (m *marker) write(latest mark) error {
 	m.turn ^= 1
-	_, err := m.file.WriteAt(seal(codec.Marshal(&latest)), m.turn*slotBytes)
+	data, start := seal(codec.Marshal(&latest)), slots[m.turn]
+	if len(data) > slotBytes {
+		start = wideSlots[m.turn]
+	}
+	_, err := m.file.WriteAt(data, start)
 	return err
 }

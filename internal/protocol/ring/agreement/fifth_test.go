@@ -30,7 +30,7 @@ func gather(t *testing.T, certificate *wire.Certificate, chains ...wire.Chain) w
 	t.Helper()
 	s := NewRule(ring, start)
 	for member, held := range chains {
-		if s.Quorum(1) != nil {
+		if quorumOf(s, 1) != nil {
 			t.Fatalf("%d reports are a quorum", member)
 		}
 		message := report(cluster.ID(member), held, certificate)
@@ -41,7 +41,7 @@ func gather(t *testing.T, certificate *wire.Certificate, chains ...wire.Chain) w
 			t.Fatal(err)
 		}
 	}
-	return *s.Quorum(1)
+	return *quorumOf(s, 1)
 }
 
 func TestTheBaseIsTheHighestBlockWithEnoughSupport(t *testing.T) {
@@ -90,7 +90,7 @@ func TestAFalseReportIsRefused(t *testing.T) {
 func TestAMemberCountsOnceHoweverOftenItReports(t *testing.T) {
 	s := NewRule(ring, start)
 	for _, member := range []cluster.ID{0, 1, 2, 3, 3, 0} {
-		if err := s.Gather(report(member, chain(start), nil)); err != nil || s.Quorum(1) != nil {
+		if err := s.Gather(report(member, chain(start), nil)); err != nil || quorumOf(s, 1) != nil {
 			t.Fatalf("four members are a quorum, or %v", err)
 		}
 	}
@@ -116,4 +116,9 @@ func TestAFalseAnnouncementIsRefused(t *testing.T) {
 	if _, err := NewRule(ring, start).Check(&wire.Announcement{Reports: gather(t, nil, none, none, none, none, none)}); err == nil {
 		t.Error("took an announcement that the sequencer did not sign")
 	}
+}
+
+func quorumOf(rule Rule, configuration uint64) *wire.Reports {
+	quorum, _ := rule.Quorum(configuration, func(wire.BlockID) bool { return true })
+	return quorum
 }

@@ -37,15 +37,25 @@ func (s *State) MayAdopt(configuration uint64) bool {
 	return configuration > s.Adopted && configuration >= s.Current
 }
 
-// Adopt replaces the accepted chain with a configuration's base, unless that is
-// not allowed or would drop a committed block.
-func (s *State) Adopt(configuration uint64, base wire.Chain) bool {
+// Adopt replaces the accepted chain with a configuration's base, and the lock with
+// the base's, unless that is not allowed or would drop a committed block.
+func (s *State) Adopt(configuration uint64, base wire.Chain, lock *wire.Lock) bool {
 	if !s.MayAdopt(configuration) || base.Committed.Height < s.Chain.Committed.Height {
 		return false
 	}
 	s.Current, s.Adopted = max(s.Current, configuration), configuration
-	s.Voted, s.Chain = wire.BlockID{}, base
+	s.Voted = wire.BlockID{}
+	s.set(base, lock)
 	return true
+}
+
+// set keeps a lock only while its block is accepted and not committed. A commit
+// that covers the block, or that displaces it, protects all that the lock did.
+func (s *State) set(chain wire.Chain, lock *wire.Lock) {
+	s.Chain, s.Lock = wire.Chain{Committed: chain.Committed, Accepted: chain.Accepted}, nil
+	if lock != nil && lock.Block != chain.Committed && chain.Holds(lock.Block) {
+		s.Chain.Lock, s.Lock = lock.Rank(), lock
+	}
 }
 
 // Open reports whether the replica takes proposals of that configuration.
@@ -77,16 +87,41 @@ func (s *State) Vote(ballot wire.Ballot) bool {
 	return true
 }
 
+// Confirm takes a lock on a block of the chain, and reports whether a confirmation
+// may be signed. A late lock is confirmed too, and never lowers the replica's own.
+func (s *State) Confirm(lock *wire.Lock) bool {
+	if !s.Open(lock.Configuration) || !s.Chain.Holds(lock.Block) {
+		return false
+	}
+	if lock.Rank().Compare(s.Chain.Lock) > 0 {
+		s.set(s.Chain, lock)
+	}
+	return true
+}
+
+// Follow replaces the accepted chain with one that ends in a lock, if that lock
+// counts as a base, or outranks the replica's and is on a block that it lacks.
+func (s *State) Follow(chain wire.Chain, lock *wire.Lock) bool {
+	if s.Adopt(lock.Configuration, chain, lock) {
+		return true
+	}
+	if !s.Open(lock.Configuration) || s.Chain.Holds(lock.Block) || lock.Rank().Compare(s.Chain.Lock) <= 0 {
+		return false
+	}
+	s.set(chain, lock)
+	return true
+}
+
 // Certify commits a block that has a certificate and descends from the committed one.
 func (s *State) Certify(ballot wire.Ballot) {
 	committed := wire.Chain{Committed: ballot.Block}
-	if ballot.Block.Height < s.Chain.Committed.Height || s.Adopt(ballot.Configuration, committed) {
+	if ballot.Block.Height < s.Chain.Committed.Height || s.Adopt(ballot.Configuration, committed, nil) {
 		return
 	}
 	if s.Chain.Holds(ballot.Block) {
 		committed.Accepted = s.Chain.Accepted[ballot.Block.Height-s.Chain.Committed.Height:]
 	}
-	s.Chain = committed
+	s.set(committed, s.Lock)
 }
 
 // Report returns what the replica tells the next sequencer.

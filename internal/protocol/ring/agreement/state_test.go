@@ -56,13 +56,13 @@ func TestNoVoteBetweenEnteringAndAdopting(t *testing.T) {
 	if report := s.Report(); report.Tip() != a1 {
 		t.Error("entering dropped the accepted chain")
 	}
-	if s.Adopt(1, chain(start)) {
+	if s.Adopt(1, chain(start), nil) {
 		t.Error("adopted a configuration that it had left")
 	}
-	if !s.Adopt(2, chain(start, b1)) || !s.Vote(ballot(2, b1)) {
+	if !s.Adopt(2, chain(start, b1), nil) || !s.Vote(ballot(2, b1)) {
 		t.Error("would not adopt and vote")
 	}
-	if s.Adopt(2, chain(start, a1)) {
+	if s.Adopt(2, chain(start, a1), nil) {
 		t.Error("adopted one configuration twice")
 	}
 }
@@ -93,7 +93,7 @@ func TestLaterCertificateIsABase(t *testing.T) {
 	if !s.Open(3) || s.Chain.Tip() != a1 {
 		t.Errorf("in %d, adopted %d, with tip %v", s.Current, s.Adopted, s.Chain.Tip())
 	}
-	if s.Adopt(4, chain(start)) {
+	if s.Adopt(4, chain(start), nil) {
 		t.Error("dropped a committed block")
 	}
 }

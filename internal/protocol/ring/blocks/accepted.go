@@ -40,12 +40,18 @@ func (t *Tree) Accept(outcome *ledger.Outcome) bool {
 func (t *Tree) Base() *agreement.Base { return t.base }
 
 // SetBase gives the base that the replica must adopt, or nil once it has.
-func (t *Tree) SetBase(base *agreement.Base) { t.base = base }
+func (t *Tree) SetBase(base *agreement.Base) { t.base, t.sought = base, wire.BlockID{} }
+
+// Seek has a block fetched that may become the base.
+func (t *Tree) Seek(id wire.BlockID) { t.sought = id }
 
 // Target returns an uncommitted block that the replica must reach, if any.
 func (t *Tree) Target() (wire.BlockID, bool) {
 	if t.base != nil {
 		return t.base.Tip, true
+	}
+	if t.sought.Height > t.Head().Height {
+		return t.sought, true
 	}
 	return t.State.Chain.Tip(), t.Restoring() && t.State.Epoch == t.Ring.Epoch
 }
@@ -70,19 +76,46 @@ func (t *Tree) KeepTowardsTarget(blocks []wire.Block) (kept bool) {
 // Adopt replaces the accepted chain with the base, if all of it is here. The
 // promise changes in one step, so it syncs in one.
 func (t *Tree) Adopt() bool {
-	outcomes, found := t.reach(t.base.Tip)
-	if !found || len(outcomes) > wire.Window {
+	return t.moveTo(t.base.Tip, func(chain wire.Chain) bool { return t.State.Adopt(t.base.Configuration, chain, t.base.Lock) })
+}
+
+// TakeLock reports whether a lock may be confirmed. If the accepted chain lacks
+// the block, and all that leads there is here, the lock replaces that chain.
+func (t *Tree) TakeLock(lock *wire.Lock) bool {
+	return t.State.Confirm(lock) || t.moveTo(lock.Block, func(chain wire.Chain) bool { return t.State.Follow(chain, lock) })
+}
+
+// moveTo accepts the chain that ends in a block, if it is all here and the promise takes it.
+func (t *Tree) moveTo(tip wire.BlockID, promise func(wire.Chain) bool) bool {
+	if tip.Height > t.Head().Height+wire.Window {
 		return false
 	}
+	outcomes, found := t.reach(tip)
 	chain := wire.Chain{Committed: t.Head()}
 	for _, outcome := range outcomes {
 		chain.Accepted = append(chain.Accepted, outcome.ID.Digest)
 	}
-	if !t.State.Adopt(t.base.Configuration, chain) {
+	if !found || !promise(chain) {
 		return false
 	}
 	t.replaceAccepted(outcomes)
 	return true
+}
+
+// Locked returns the block that the replica is locked on, or else the head.
+func (t *Tree) Locked() *ledger.Outcome {
+	for _, outcome := range t.accepted {
+		if t.State.Lock != nil && outcome.ID == t.State.Lock.Block {
+			return outcome
+		}
+	}
+	return t.Ledger.Head()
+}
+
+// Holds reports whether the replica has all that leads to a block, or is past its height.
+func (t *Tree) Holds(id wire.BlockID) bool {
+	_, found := t.reach(id)
+	return found || id.Height <= t.Head().Height
 }
 
 // Restoring reports whether the promise names blocks that the replica does not hold.

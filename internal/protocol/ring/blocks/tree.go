@@ -31,6 +31,7 @@ type Tree struct {
 	acceptedAt  time.Duration     // since when the lowest of them has been next to commit
 	rounds      []*Round
 	base        *agreement.Base                   // announced and not yet adopted
+	sought      wire.BlockID                      // by a sequencer, before it announces
 	worked      map[digest.Digest]*ledger.Outcome // blocks whose outcome is known
 	loose       map[digest.Digest]*wire.Block     // uncertified blocks that lead to a base
 	decided     []Certified                       // from the head on, and short of batches
@@ -48,7 +49,7 @@ func (t *Tree) BeginEpoch() {
 }
 
 // BeginConfiguration drops the last configuration's proposals and base.
-func (t *Tree) BeginConfiguration() { t.rounds, t.base = nil, nil }
+func (t *Tree) BeginConfiguration() { t.rounds, t.base, t.sought = nil, nil, wire.BlockID{} }
 
 // epochStart returns the block that the ledger's epoch starts from.
 func (t *Tree) epochStart() wire.BlockID {

@@ -34,7 +34,8 @@ type request struct {
 // all load no single peer.
 func (f *Fetcher) FetchBatches() {
 	t := f.Blocks
-	wanted := len(t.Decided()) > 0 || len(t.Rounds()) > len(t.Accepted()) || len(f.asked) > 0 || t.Base() != nil || t.Restoring()
+	_, targeted := t.Target()
+	wanted := len(t.Decided()) > 0 || len(t.Rounds()) > len(t.Accepted()) || len(f.asked) > 0 || targeted || t.Restoring()
 	if !wanted || !f.Due(f.reviewAt) {
 		return
 	}

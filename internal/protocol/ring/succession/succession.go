@@ -35,6 +35,7 @@ type Succession struct {
 type progress struct {
 	reporting    bool          // the report waits for a sync, or is sent
 	report       *wire.Reports // as sent
+	search       search
 	announcing   bool
 	announcement *wire.Announcement
 }
@@ -59,7 +60,7 @@ func (s *Succession) Step() {
 }
 
 func (s *Succession) makeReport() {
-	message := &wire.Reports{Epoch: s.Ring.Epoch, Configuration: s.Blocks.State.Current}
+	message := &wire.Reports{Epoch: s.Ring.Epoch, Configuration: s.Blocks.State.Current, Lock: s.Blocks.State.Lock}
 	if certificate := s.Blocks.Certificate(); certificate != nil && certificate.Header.Epoch == s.Ring.Epoch {
 		message.Certificate = certificate
 	}
@@ -104,8 +105,9 @@ func (s *Succession) ReceiveReport(p *peers.Peer, message *wire.Reports) error {
 
 // announce goes out before the sequencer has fetched the base, so that all fetch at once.
 func (s *Succession) announce() {
-	reports := s.Blocks.Rule.Quorum(s.Blocks.State.Current)
+	reports, doubtful := s.Blocks.Rule.Quorum(s.Blocks.State.Current, s.Blocks.Holds)
 	if reports == nil {
+		s.seek(doubtful)
 		return
 	}
 	announcement := &wire.Announcement{Reports: *reports}

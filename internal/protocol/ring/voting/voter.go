@@ -43,6 +43,7 @@ type Voter struct {
 	Outbox   *outbox.Outbox
 	Route    Route
 	Decide   func(blocks.Certified)
+	Adopted  func() // a lock has begun the configuration here
 }
 
 // ReceiveProposal opens a round, or catches a sequencer that signed two blocks for one place.
