@@ -91,7 +91,7 @@ func (c *Cluster) serve(listener net.Listener) {
 	settings := &config.Replica{Settings: config.DefaultSettings(), Dir: r.Dir, Key: Key(id), ID: id}
 	limits, given := &settings.Limits, c.options.Limits
 	limits.Connections, limits.RequestBytes = cmp.Or(given.Connections, limits.Connections), cmp.Or(given.RequestBytes, limits.RequestBytes)
-	limits.RequestsPerSecond = given.RequestsPerSecond
+	limits.RequestsPerSecond, limits.Memory = given.RequestsPerSecond, given.Memory
 	c.populate(r)
 	server, err := api.NewServer(api.Options{Backend: r, Replica: settings, Check: c.options.Check, Version: "test"})
 	must(err)

@@ -3,6 +3,7 @@ package apitest
 import (
 	"context"
 	"errors"
+	"io"
 	"sync/atomic"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
@@ -111,3 +112,6 @@ func (l *Log) Stale() Fault {
 	frozen.Later = make(chan struct{})
 	return Fault{State: func(State) *State { return frozen }, Order: func(*wire.Request) *ledger.Result { return nil }}
 }
+
+// WriteMetrics writes those of the replica's port.
+func (r *Replica) WriteMetrics(w io.Writer) { r.server.WriteMetrics(w) }
