@@ -80,7 +80,9 @@ func (c Caller) Do(request *http.Request) (*http.Response, error) {
 }
 
 // GRPC returns a client of LogService.
-func (c Caller) GRPC() rpc.LogServiceClient { return rpc.NewLogServiceClient(c, c.URL, connect.WithGRPC()) }
+func (c Caller) GRPC() rpc.LogServiceClient {
+	return rpc.NewLogServiceClient(c, c.URL, connect.WithGRPC())
+}
 
 // Open posts JSON, or gets the path if there is no body. A path with no slash is a method of LogService.
 func (c Caller) Open(ctx context.Context, path string, body io.Reader) (*http.Response, error) {

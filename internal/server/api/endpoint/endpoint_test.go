@@ -14,7 +14,9 @@ import (
 )
 
 func TestEntriesAreCountedBeforeAnyIsDecoded(t *testing.T) {
-	asJSON := func(count int) []byte { return []byte(`{"texts":[` + strings.Repeat(`"",`, count-1) + `""],"idempotencyKey":"k"}`) }
+	asJSON := func(count int) []byte {
+		return []byte(`{"texts":[` + strings.Repeat(`"",`, count-1) + `""],"idempotencyKey":"k"}`)
+	}
 	asProto := func(count int) []byte { return bytes.Repeat([]byte{2<<3 | 2, 0}, count) }
 	var message rpc.AppendRequest
 	require.ErrorIs(t, decodeJSON(asJSON(1<<20), &message), wire.ErrTooLarge)
