@@ -22,6 +22,10 @@ import (
 //
 // Its methods are called one at a time. Any other goroutine that reads its state
 // needs a lock of the application's own, and may see a state that is out of date.
+//
+// A panic in any of them stops the replica, and [Replica.Shutdown] returns it as an
+// error. They cannot call their own replica's Append, WaitReady or Shutdown, which
+// wait for the machine: those return an error at once.
 type StateMachine[R any] interface {
 	// Apply takes the next committed entry, which it may keep. It must be
 	// deterministic: no clock, no chance, no order of a map. It must cope with any
@@ -32,7 +36,8 @@ type StateMachine[R any] interface {
 	Apply(index uint64, entry []byte) R
 
 	// Snapshot writes the whole state. Equal states must give equal bytes,
-	// because replicas compare them. No entry is applied meanwhile.
+	// because replicas compare them. No entry is applied meanwhile. The limit is
+	// 32 GiB. After an error the replica goes on, and keeps its log until a later call works.
 	Snapshot(w io.Writer) error
 
 	// Restore replaces the whole state with what Snapshot wrote, here or at
@@ -71,7 +76,7 @@ type Replica[R any] struct{ replica *apply.Replica[R] }
 // The machine must be in its first state, the same at every replica.
 //
 // Start returns once the machine holds the last local snapshot. It does not wait
-// for the other members, nor for the machine to catch up.
+// for the other members, nor for the machine to catch up: see [Replica.WaitReady].
 func Start[R any](dir string, machine StateMachine[R], options Options) (*Replica[R], error) {
 	if machine == nil {
 		return nil, errors.New("the state machine is nil")
@@ -87,6 +92,11 @@ func Start[R any](dir string, machine StateMachine[R], options Options) (*Replic
 	}
 	return &Replica[R]{running}, nil
 }
+
+// WaitReady waits until the replica is in touch with a quorum and its machine has
+// caught up with the log. If ctx ends first, the error says what it was waiting
+// for. [Replica.Append] needs no such call before it.
+func (r *Replica[R]) WaitReady(ctx context.Context) error { return r.replica.WaitReady(ctx) }
 
 // Append adds an entry to the log, and returns what this replica's machine made
 // of it. By then the entry is on the disks of a quorum, and the machine has
@@ -109,10 +119,12 @@ func (r *Replica[R]) Differs() (members []int) {
 }
 
 // Done is closed when the replica has stopped: after Shutdown, or by itself
-// because its disk or Restore failed. Shutdown then returns the cause.
+// because its disk or Restore failed, or its machine panicked. Shutdown then
+// returns the cause.
 func (r *Replica[R]) Done() <-chan struct{} { return r.replica.Done() }
 
 // Shutdown answers the appends in hand, hands over the sequencer's role, saves a
 // snapshot and frees the directory. If ctx ends first it skips what is left,
-// which is safe. The machine gets no call after Shutdown has returned.
+// which is safe. The machine gets no call after Shutdown has returned. One that is
+// still running half a second after ctx ended is left to finish alone, and the error says so.
 func (r *Replica[R]) Shutdown(ctx context.Context) error { return r.replica.Shutdown(ctx) }

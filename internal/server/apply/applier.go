@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/snapshot"
 	"github.com/carousel-log/carousel/internal/server/replica"
-	"github.com/carousel-log/carousel/internal/storage/disk"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
@@ -21,19 +21,23 @@ const (
 	pageBytes   = 1 << 20
 )
 
-// An applier is the one goroutine that calls the machine.
+// An applier feeds the machine from the log, and makes all its calls.
 type applier[R any] struct {
-	machine Machine[R]
-	node    *replica.Server
-	log     *slog.Logger
-	callers *callers[R]
-	peers   *peers
-	images  images
+	machine  Machine[R]
+	node     *replica.Server
+	log      *slog.Logger
+	callers  *callers[R]
+	peers    *peers
+	images   images
+	calls    *calls
+	progress *progress
 
 	schedule schedule
 	position uint64 // the entries applied
 	lost     bool   // the log does not lead on from the machine's state
 	stuck    bool   // the next entry could not be read
+
+	searchedAt, reportAt time.Time // when the search for a state last moved, and is next logged
 }
 
 type entry struct {
@@ -41,10 +45,10 @@ type entry struct {
 	data []byte
 }
 
-func newApplier[R any](c replica.Config, machine Machine[R]) *applier[R] {
+func newApplier[R any](life context.Context, c replica.Config, machine Machine[R], pace pace) *applier[R] {
 	return &applier[R]{
 		machine: machine, log: c.Logger, callers: newCallers[R](), images: images{fs: c.FS},
-		schedule: newSchedule(c.Replica.Retention, time.Now()),
+		schedule: newSchedule(pace, c.Replica.Retention, time.Now()), calls: &calls{life: life}, progress: new(progress),
 	}
 }
 
@@ -60,14 +64,15 @@ func (a *applier[R]) open(c replica.Config) error {
 	a.peers = newPeers(a.node, c.Replica.ID, a.log)
 	switch {
 	case file != nil:
+		if damaged != nil {
+			a.log.Warn("the application's snapshot is damaged; going on from an older one", "entries", file.Position, "cause", damaged)
+		}
 		err = a.restore(file)
 	case damaged != nil:
 		a.log.Warn("the application's snapshot is damaged; fetching one from the others", "cause", damaged)
-		a.lost = true
+		a.lose()
 	default: // Every later start then begins with Restore, even if the machine keeps files of its own.
-		if err = a.write(); err != nil {
-			err = fmt.Errorf("cannot save the application's first state: %w", err)
-		}
+		err = a.write()
 	}
 	if err != nil {
 		return errors.Join(err, a.node.Close())
@@ -80,10 +85,11 @@ func (a *applier[R]) run(ctx context.Context) (err error) {
 	defer ticker.Stop()
 	for err == nil && ctx.Err() == nil {
 		head, later := a.node.Head()
-		if !a.lost && head != nil && a.position < head.Header.Length {
+		length := lengthOf(head)
+		if a.progress.advance(a.position, length); !a.lost && a.position < length {
 			if err := a.applyPage(ctx); err != nil {
 				return err
-			} else if !a.stuck {
+			} else if a.progress.advance(a.position, length); !a.stuck {
 				later = closed
 			}
 		}
@@ -99,6 +105,13 @@ func (a *applier[R]) run(ctx context.Context) (err error) {
 	return err
 }
 
+func lengthOf(head *wire.Certificate) uint64 {
+	if head == nil {
+		return 0
+	}
+	return head.Header.Length
+}
+
 var closed = func() <-chan struct{} {
 	c := make(chan struct{})
 	close(c)
@@ -106,22 +119,35 @@ var closed = func() <-chan struct{} {
 }()
 
 func (a *applier[R]) applyPage(ctx context.Context) error {
-	for _, e := range a.readPage() {
-		select {
-		case <-ctx.Done():
+	for page := a.readPage(); len(page) > 0 && ctx.Err() == nil; {
+		var due, wanted bool
+		err := a.calls.run("Apply", func() error {
+			for ; len(page) > 0 && !due && !wanted && ctx.Err() == nil; page = page[1:] {
+				due, wanted = a.apply(page[0])
+			}
 			return nil
-		default:
+		})
+		if errors.Is(err, errPanic) {
+			err = fmt.Errorf("at the entry with index %d, %w", a.position, err)
 		}
-		waiting := a.callers.find(e.salt, e.data)
-		result := a.machine.Apply(a.position, e.data)
-		if a.position++; waiting != nil {
-			waiting <- result
+		if err == nil {
+			err = a.pause(due, wanted)
 		}
-		if err := a.pause(a.schedule.applied(a.position, len(e.data), time.Now)); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// apply reports whether a save is due after the entry, and whether a peer wants one.
+func (a *applier[R]) apply(e entry) (due, wanted bool) {
+	waiting := a.callers.find(e.salt, e.data)
+	result := a.machine.Apply(a.position, e.data)
+	if a.position++; waiting != nil {
+		waiting <- result
+	}
+	return a.schedule.applied(a.position, len(e.data), time.Now), a.peers.reach(a.position)
 }
 
 func (a *applier[R]) readPage() (page []entry) {
@@ -130,8 +156,15 @@ func (a *applier[R]) readPage() (page []entry) {
 		page, size = append(page, entry{salt, bytes.Clone(data)}), size+len(data)
 		return len(page) < pageEntries && size < pageBytes
 	})
-	if a.lost = errors.Is(err, store.ErrTrimmed) && len(page) == 0; err != nil && !a.lost && !a.stuck {
-		a.log.Warn("the application waits for an entry that cannot be read", "index", a.position+uint64(len(page)), "cause", err)
+	switch {
+	case errors.Is(err, store.ErrTrimmed) && len(page) == 0:
+		a.lose()
+	case err != nil && !a.stuck:
+		cause := fmt.Errorf("the application waits for the entry with index %d, which cannot be read: %w", a.position+uint64(len(page)), err)
+		a.log.Warn("this replica is not ready", "cause", cause)
+		a.progress.stall(cause)
+	case err == nil && a.stuck:
+		a.progress.stall(nil)
 	}
 	a.stuck = err != nil
 	return page
@@ -141,52 +174,9 @@ func (a *applier[R]) readPage() (page []entry) {
 func (a *applier[R]) attend() error {
 	status := a.node.Status()
 	if a.lost && !status.Ended { // The voters of an ended epoch cannot vouch for a state.
-		return a.fetch(status.Ring, max(status.FirstIndex, a.position))
+		return a.fetch(status)
 	}
 	_, _ = a.peers.step(status.Ring) // only a search has a result
-	a.images.prune(a.peers.offers)
-	return a.pause(a.schedule.idle(a.position, time.Now()) && a.unsaved())
-}
-
-// pause saves the state, if that is due or a peer has asked for it.
-func (a *applier[R]) pause(due bool) (err error) {
-	wanted := a.peers.reach(a.position)
-	if (due || wanted) && a.unsaved() {
-		err = a.save()
-	}
-	if wanted && a.unsaved() {
-		a.peers.provide(nil)
-	} else if wanted {
-		a.peers.provide(a.images.latest.Image)
-	}
-	return err
-}
-
-func (a *applier[R]) unsaved() bool { return !a.lost && a.images.latest.Position != a.position }
-
-// save fails only if the disk cannot be trusted. Otherwise the log is kept until a later one works.
-func (a *applier[R]) save() error {
-	err := a.write()
-	if err != nil && !errors.Is(err, disk.ErrSync) {
-		a.log.Error("cannot save the application's state; old entries are kept meanwhile", "cause", err)
-		return nil
-	}
-	return err
-}
-
-func (a *applier[R]) write() error {
-	began := time.Now()
-	file, err := a.images.write(a.position, a.machine.Snapshot)
-	if a.schedule.saved(began, time.Now()); err == nil {
-		a.adopt(file)
-	}
-	return err
-}
-
-// adopt follows when a durable image holds the machine's state.
-func (a *applier[R]) adopt(file *snapshot.File) {
-	a.images.latest, a.schedule.size = file, file.Size
-	a.node.Pin(file.Position)
-	a.peers.announce(claim{file.Position, file.Digest})
-	a.images.prune(a.peers.offers)
+	a.images.prune(a.peers.offers, status.FirstIndex == 0)
+	return a.pause(a.schedule.idle(a.position, time.Now()), a.peers.reach(a.position))
 }

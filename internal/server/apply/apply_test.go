@@ -184,7 +184,7 @@ func TestACallerIsToldWhenASnapshotCoversItsEntry(t *testing.T) {
 func TestReplicasOfDifferentSpeedsSaveAtCommonPositions(t *testing.T) {
 	saves := func(cost, start time.Duration) (positions []uint64) {
 		var now time.Time
-		s := newSchedule(config.Retention{}, now)
+		s := newSchedule(usualPace, config.Retention{}, now)
 		for position := uint64(1); position <= 1_000_000; position++ {
 			now = time.Time{}.Add(start + time.Duration(position)*100*time.Microsecond)
 			if position%1000 == 0 {
@@ -195,7 +195,7 @@ func TestReplicasOfDifferentSpeedsSaveAtCommonPositions(t *testing.T) {
 				positions = append(positions, position)
 			}
 		}
-		require.LessOrEqual(t, time.Duration(len(positions)-1)*max(minPeriod, busyShare*cost), 100*time.Second)
+		require.LessOrEqual(t, time.Duration(len(positions)-1)*max(s.minPeriod, s.busyShare*cost), 100*time.Second)
 		return positions
 	}
 	fast, slow := saves(time.Millisecond, 0), saves(300*time.Millisecond, 700*time.Millisecond)

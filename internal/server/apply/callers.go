@@ -12,6 +12,7 @@ import (
 type callers[R any] struct {
 	mutex   sync.Mutex
 	waiting map[merkle.Salt]*caller[R]
+	count   int
 	closing bool
 	gone    chan struct{} // closed when the last has left after close
 
@@ -29,13 +30,27 @@ func newCallers[R any]() *callers[R] {
 	return &callers[R]{waiting: map[merkle.Salt]*caller[R]{}, gone: make(chan struct{}), later: make(chan struct{})}
 }
 
-// add returns nil after close.
+// enter counts a caller, unless close came first.
+func (cs *callers[R]) enter() bool {
+	cs.mutex.Lock()
+	defer cs.mutex.Unlock()
+	if !cs.closing {
+		cs.count++
+	}
+	return !cs.closing
+}
+
+func (cs *callers[R]) leave() {
+	cs.mutex.Lock()
+	defer cs.mutex.Unlock()
+	if cs.count--; cs.closing && cs.count == 0 {
+		close(cs.gone)
+	}
+}
+
 func (cs *callers[R]) add(salt merkle.Salt, entry []byte) <-chan R {
 	cs.mutex.Lock()
 	defer cs.mutex.Unlock()
-	if cs.closing {
-		return nil
-	}
 	cs.waiting[salt] = &caller[R]{entry: entry, result: make(chan R, 1)}
 	return cs.waiting[salt].result
 }
@@ -43,9 +58,7 @@ func (cs *callers[R]) add(salt merkle.Salt, entry []byte) <-chan R {
 func (cs *callers[R]) remove(salt merkle.Salt) {
 	cs.mutex.Lock()
 	defer cs.mutex.Unlock()
-	if delete(cs.waiting, salt); cs.closing && len(cs.waiting) == 0 {
-		close(cs.gone)
-	}
+	delete(cs.waiting, salt)
 }
 
 // find returns where an entry's result goes, if anywhere. A faulty member can
@@ -65,7 +78,7 @@ func (cs *callers[R]) find(salt merkle.Salt, entry []byte) chan<- R {
 func (cs *callers[R]) close() <-chan struct{} {
 	cs.mutex.Lock()
 	defer cs.mutex.Unlock()
-	if !cs.closing && len(cs.waiting) == 0 {
+	if !cs.closing && cs.count == 0 {
 		close(cs.gone)
 	}
 	cs.closing = true

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -33,11 +34,14 @@ type tally struct{ Count, Sum uint64 }
 type counter struct {
 	mutex sync.Mutex
 	tally
-	skew     uint64                  // makes it differ
-	applying func(index uint64)      // runs after each entry
-	saving   func()                  // runs before a snapshot
-	restore  func(state tally) error // runs before a restore
+	skew      uint64                  // makes it differ
+	applying  func(index uint64)      // runs after each entry
+	unsavable atomic.Bool             // makes Snapshot fail
+	saving    func()                  // runs before a snapshot
+	restore   func(state tally) error // runs before a restore
 }
+
+var errUnsavable = errors.New("no snapshot today")
 
 const padding = 600 << 10
 
@@ -54,6 +58,9 @@ func (c *counter) Apply(index uint64, entry []byte) tally {
 func (c *counter) Snapshot(w io.Writer) error {
 	if c.saving != nil {
 		c.saving()
+	}
+	if c.unsavable.Load() {
+		return errUnsavable
 	}
 	err := binary.Write(w, binary.BigEndian, c.tally)
 	_, padded := w.Write(make([]byte, padding))
@@ -113,20 +120,25 @@ type fixture struct {
 	*testing.T
 	dir     string
 	members []*member
+	pace    pace // brisk, so that no test waits for a save
 }
 
-func newFixture(t *testing.T, size int, protocol cluster.Protocol, retention config.Retention) *fixture {
-	f, settings := &fixture{T: t, dir: t.TempDir()}, config.DefaultSettings()
+func newFixture(t *testing.T, size int, protocol cluster.Protocol, retention config.Retention, edits ...func(*cluster.Membership)) *fixture {
+	f, settings := &fixture{T: t, dir: t.TempDir(), pace: pace{minPeriod: 100 * time.Millisecond, busyShare: 2}}, config.DefaultSettings()
 	settings.Retention = retention
 	port, release, err := localcluster.ReservePorts(size)
 	t.Cleanup(release)
 	require.NoError(t, err)
 	history, err := localcluster.Create(f.dir, localcluster.Options{Replicas: size, Port: port, Protocol: protocol, Settings: settings})
 	require.NoError(t, err)
+	for _, edit := range edits {
+		edit(&history[0])
+	}
 	for id := range cluster.ID(size) {
 		m := &member{disk: memdisk.New(uint64(id))}
 		m.config.Replica, err = config.LoadReplica(localcluster.ReplicaDir(f.dir, id))
 		require.NoError(t, errors.Join(err, store.Create(m.disk, history.Identity())))
+		m.config.Replica.History = history
 		m.config.FS, m.config.Logger = m.disk, slog.New(slog.NewTextHandler(m, nil))
 		f.members = append(f.members, m)
 	}
@@ -148,7 +160,7 @@ func (f *fixture) start(members ...*member) {
 	f.Helper()
 	for _, m := range members {
 		var err error
-		m.Replica, err = Start(m.config, &m.machine)
+		m.Replica, err = start(m.config, &m.machine, f.pace)
 		require.NoError(f, err)
 	}
 }

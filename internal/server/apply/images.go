@@ -13,26 +13,29 @@ import (
 
 const downloadName = snapshot.FilePrefix + "download" + disk.TemporarySuffix
 
-// images are the machine's snapshots on disk: the latest, and any that peers are fetching.
+// images are the machine's snapshots on disk: the latest, the first, and any that peers are fetching.
 type images struct {
 	fs       disk.FS
 	latest   *snapshot.File
 	open     []*snapshot.File
-	strays   []string // left by an earlier run; they go once there is a latest
+	closed   []uint64 // the positions of other images in the directory
+	partial  []string // files that an earlier run did not finish
 	download disk.File
 }
 
-// load returns the newest intact image, if any, and else the damage that it met.
+// load returns the newest intact image, if any, and the damage that it met on the way.
 func (i *images) load() (file *snapshot.File, damaged, err error) {
 	names, err := i.fs.List()
 	positions, listing := snapshot.Files(i.fs)
 	if err = errors.Join(err, listing); err != nil {
 		return nil, nil, err
 	}
-	i.strays = slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, snapshot.FilePrefix) })
+	i.closed, i.partial = positions, slices.DeleteFunc(names, func(name string) bool {
+		return !strings.HasPrefix(name, snapshot.FilePrefix) || !strings.HasSuffix(name, disk.TemporarySuffix)
+	})
 	for _, position := range slices.Backward(positions) {
 		if file, err = i.verified(position); !errors.Is(err, snapshot.ErrDamaged) && !errors.Is(err, syscall.EIO) {
-			return file, nil, err
+			return file, damaged, err
 		}
 		damaged = errors.Join(damaged, err)
 	}
@@ -97,22 +100,29 @@ func (i *images) keep(position uint64) (*snapshot.File, error) {
 	return i.verified(position)
 }
 
-// prune deletes all but the latest and those on offer. A file that will not go is left to the next start.
-func (i *images) prune(offered func(*snapshot.Image) bool) {
+// prune deletes the images that are older than the latest, except those on offer.
+// While the log is whole the first state stays too, so that a replay can make up for
+// damage to the others. A file that will not go is left to the next start.
+func (i *images) prune(offered func(*snapshot.Image) bool, wholeLog bool) {
 	i.open = slices.DeleteFunc(i.open, func(file *snapshot.File) bool {
 		if file == i.latest || offered(file.Image) {
 			return false
 		}
 		_ = file.Close()
-		i.strays = append(i.strays, snapshot.FileName(file.Position))
+		i.closed = append(i.closed, file.Position)
 		return true
 	})
-	for _, name := range i.strays {
-		if name != snapshot.FileName(i.latest.Position) {
-			_ = i.fs.Remove(name)
+	i.closed = slices.DeleteFunc(i.closed, func(position uint64) bool {
+		obsolete := position < i.latest.Position && (position > 0 || !wholeLog)
+		if obsolete {
+			_ = i.fs.Remove(snapshot.FileName(position))
 		}
+		return obsolete
+	})
+	for _, name := range i.partial {
+		_ = i.fs.Remove(name)
 	}
-	i.strays = nil
+	i.partial = nil
 }
 
 func (i *images) close() (err error) {

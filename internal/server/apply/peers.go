@@ -80,6 +80,17 @@ func (p *peers) seek(atLeast uint64, sink snapshot.Sink) {
 	}
 }
 
+func (p *peers) stopSeeking() {
+	defer p.lock()()
+	p.seeking = false
+	p.exchange.StopSeeking()
+}
+
+func (p *peers) searchState() (moving bool, reason string) {
+	defer p.lock()()
+	return p.exchange.SearchState()
+}
+
 func (p *peers) reach(position uint64) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()

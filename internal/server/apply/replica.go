@@ -6,11 +6,11 @@
 package apply
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
-	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
@@ -32,20 +32,29 @@ type Machine[R any] interface {
 
 // A Replica is a node and the machine that follows its log.
 type Replica[R any] struct {
-	node    *replica.Server
-	check   ledger.Check
-	callers *callers[R]
-	peers   *peers
+	node     *replica.Server
+	check    ledger.Check
+	callers  *callers[R]
+	calls    *calls
+	progress *progress
 
-	stop context.CancelFunc
-	life context.Context // ends when the node must stop at once
-	kill context.CancelFunc
-	done chan struct{}
-	err  error // set before done is closed
+	caughtUp atomic.Bool
+	probing  chan struct{} // has room for the one caller who probes
+
+	stop    context.CancelFunc
+	serving context.Context // ends when the node has stopped
+	life    context.Context // ends when the node must stop at once
+	kill    context.CancelFunc
+	done    chan struct{}
+	err     error // set before done is closed
 }
 
 // Start restores the machine and runs the node. It needs the config's Logger.
-func Start[R any](c replica.Config, machine Machine[R]) (r *Replica[R], err error) {
+func Start[R any](c replica.Config, machine Machine[R]) (*Replica[R], error) {
+	return start(c, machine, usualPace)
+}
+
+func start[R any](c replica.Config, machine Machine[R], pace pace) (r *Replica[R], err error) {
 	release := func() error { return nil }
 	if c.Pinned = true; c.FS == nil {
 		dir, err := disk.OpenDir(c.Replica.Path(config.DataDir))
@@ -54,38 +63,49 @@ func Start[R any](c replica.Config, machine Machine[R]) (r *Replica[R], err erro
 		}
 		c.FS, release = dir, dir.Close
 	}
-	a := newApplier(c, machine)
+	life, kill := context.WithCancel(context.Background())
+	a := newApplier(life, c, machine, pace)
 	if err := a.open(c); err != nil {
+		kill()
 		return nil, errors.Join(err, a.images.close(), release())
 	}
-	r = &Replica[R]{node: a.node, check: c.Check, callers: a.callers, peers: a.peers, done: make(chan struct{})}
-	r.life, r.kill = context.WithCancel(context.Background())
-	serving, stop := context.WithCancel(r.life)
-	r.stop = stop
+	running, stop := context.WithCancel(life)
+	serving, served := context.WithCancel(life)
+	r = &Replica[R]{
+		node: a.node, check: c.Check, callers: a.callers, calls: a.calls, progress: a.progress, probing: make(chan struct{}, 1),
+		stop: stop, serving: serving, life: life, kill: kill, done: make(chan struct{}),
+	}
 	go func() {
 		defer close(r.done)
-		r.err = errors.Join(r.run(serving, a, c.Logger), a.images.close(), release())
+		r.err = errors.Join(r.run(running, served, a), a.images.close(), release())
 	}()
 	return r, nil
 }
 
-func (r *Replica[R]) run(serving context.Context, a *applier[R], log *slog.Logger) error {
+func (r *Replica[R]) run(running context.Context, served func(), a *applier[R]) error {
 	defer r.kill()
 	context.AfterFunc(r.life, r.node.Abort)
-	applying, stopApplying := context.WithCancel(r.life)
-	served := make(chan error, 1)
+	failure := make(chan error, 1)
 	go func() {
-		served <- r.node.Run(serving)
-		stopApplying()
+		err := r.node.Run(running)
+		if served(); err != nil {
+			r.kill()
+		}
+		failure <- err
 	}()
-	err := a.run(applying)
+	err := a.run(r.serving)
 	if err != nil {
 		r.kill()
 	}
-	if err = cmp.Or(err, <-served); err != nil {
-		log.Error("the replica has stopped", "cause", err)
-	} else if r.life.Err() == nil && a.unsaved() {
-		err = a.save() // so that the next start has nothing to apply again
+	failed := <-failure
+	if err == nil && failed == nil && r.life.Err() == nil && a.unsaved() {
+		err = a.write() // so that the next start has nothing to apply again
+	}
+	if errors.Is(err, errStopped) {
+		err = nil
+	}
+	if err = errors.Join(err, failed); err != nil {
+		a.log.Error("the replica has stopped", "cause", err)
 	}
 	return err
 }
@@ -94,6 +114,9 @@ func (r *Replica[R]) run(serving context.Context, a *applier[R], log *slog.Logge
 // ends it leaves out what is left of that. It returns the failure that stopped
 // the replica, if one did.
 func (r *Replica[R]) Shutdown(ctx context.Context) error {
+	if r.calls.inside() {
+		return errReentrant
+	}
 	if ctx.Err() != nil {
 		r.kill()
 	}
@@ -104,7 +127,9 @@ func (r *Replica[R]) Shutdown(ctx context.Context) error {
 	case <-r.life.Done():
 	}
 	r.stop()
-	<-r.done
+	if <-r.done; errors.Is(r.err, ErrBusy) && ctx.Err() != nil {
+		return fmt.Errorf("%w: %w", context.Cause(ctx), r.err)
+	}
 	return r.err
 }
 

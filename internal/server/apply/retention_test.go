@@ -123,6 +123,7 @@ func TestADamagedLocalSnapshotIsReplacedFromTheOthers(t *testing.T) {
 	f.append(2, "entry")
 	require.NoError(t, m.Shutdown(t.Context()))
 	m.disk.FlipAt(snapshot.FileName(1), 30)
+	m.disk.FlipAt(snapshot.FileName(0), 30)
 	m.machine.tally = tally{Sum: 99}
 	f.start(m)
 	f.agree()
@@ -159,6 +160,15 @@ func (f *fixture) usage() (disk, heap int64) {
 	return disk / int64(len(f.members)), int64(memory.HeapAlloc) / int64(len(f.members))
 }
 
+func (f *fixture) awaitSaves(position uint64) {
+	for _, m := range f.members {
+		f.eventually("the state is saved", func() bool {
+			_, err := os.Stat(filepath.Join(m.config.Replica.Path(config.DataDir), snapshot.FileName(position)))
+			return err == nil
+		})
+	}
+}
+
 // It has the heap to itself, so it is not parallel.
 func TestDiskAndMemoryStayFlatOverTenTimesTheLimit(t *testing.T) {
 	const limit, entryBytes = 2 << 20, 250
@@ -180,7 +190,7 @@ func TestDiskAndMemoryStayFlatOverTenTimesTheLimit(t *testing.T) {
 			_, err := log.Append(t.Context(), group...)
 			require.NoError(t, err)
 		}
-		f.agree()
+		f.awaitSaves(f.agree().Count) // the log between two saves is kept too
 		disk, heap := f.usage()
 		disks, heaps = append(disks, disk), append(heaps, heap)
 	}

@@ -7,20 +7,20 @@ import (
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
-const (
-	minPeriod = time.Second
-	// Saves take at most about one part in busyShare of the time, and one in
-	// quietShare when entries only trickle in.
-	busyShare  = 20
-	quietShare = 100
-	minStride  = 16
-)
+const minStride = 16
+
+// A pace bounds the saves that a replica makes for itself. They take at most about one
+// part in busyShare of the time, and one in quietShare when entries only trickle in.
+type pace struct{ minPeriod, busyShare, quietShare time.Duration }
+
+var usualPace = pace{minPeriod: time.Second, busyShare: 20, quietShare: 100}
 
 // A schedule says when to save the state. States can be compared only after the
 // same number of entries, so it picks numbers that other replicas pick too: the
 // end of a quiet log, and multiples of a power of two. Each replica suits that
 // power to its own speed, and any two still meet at multiples of the larger.
 type schedule struct {
+	pace
 	retention config.Retention
 	size      uint64 // of the last image
 
@@ -36,11 +36,11 @@ type schedule struct {
 	seenAt time.Time
 }
 
-func newSchedule(retention config.Retention, now time.Time) schedule {
-	return schedule{retention: retention, stride: minStride, strideAt: now, shrunkAt: now, seenAt: now}
+func newSchedule(pace pace, retention config.Retention, now time.Time) schedule {
+	return schedule{pace: pace, retention: retention, stride: minStride, strideAt: now, shrunkAt: now, seenAt: now}
 }
 
-func (s *schedule) period() time.Duration { return max(minPeriod, busyShare*s.cost) }
+func (s *schedule) period() time.Duration { return max(s.minPeriod, s.busyShare*s.cost) }
 
 // applied counts an entry, and reports whether a save is due.
 func (s *schedule) applied(position uint64, bytes int, clock func() time.Time) bool {
@@ -53,7 +53,7 @@ func (s *schedule) applied(position uint64, bytes int, clock func() time.Time) b
 		}
 		s.stride *= 2
 	}
-	return s.outgrown()
+	return s.outgrown() && clock().Sub(s.savedAt) >= 2*s.period() // the multiples usually come sooner
 }
 
 // outgrown reports whether the last image holds retention back. A state that is
@@ -71,7 +71,7 @@ func (s *schedule) idle(position uint64, now time.Time) bool {
 	if position != s.seen {
 		s.seen, s.seenAt = position, now
 	}
-	return now.Sub(s.seenAt) >= minPeriod/2 && now.Sub(s.savedAt) >= max(minPeriod, quietShare*s.cost)
+	return now.Sub(s.seenAt) >= s.minPeriod/2 && now.Sub(s.savedAt) >= max(s.minPeriod, s.quietShare*s.cost)
 }
 
 // saved follows each attempt.
