@@ -32,3 +32,9 @@ func TestSystemdAcceptsTheUnit(t *testing.T) {
 	require.Empty(t, complaints(t, string(unit)))
 	require.Contains(t, complaints(t, strings.Replace(string(unit), "Type=notify", "Typo=notify", 1)), "Typo")
 }
+
+func TestSystemdAcceptsTheGatewaysUnit(t *testing.T) {
+	unit, err := os.ReadFile("../../../deploy/carousel-gateway.service")
+	require.NoError(t, err)
+	require.Empty(t, complaints(t, string(unit)))
+}
