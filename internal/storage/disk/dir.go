@@ -18,8 +18,9 @@ var ErrLocked = errors.New("another process is using it")
 
 // A Dir is a real directory.
 type Dir struct {
-	path string
-	lock *flock.Flock // nil if the directory is only read
+	path   string
+	lock   *flock.Flock // nil if the directory is only read
+	locked named        // the lock's file, which stands for the directory
 }
 
 // OpenDir makes the directory if it is missing, and keeps other processes out
@@ -38,7 +39,11 @@ func OpenDir(path string) (*Dir, error) {
 	case !locked:
 		return nil, fmt.Errorf("cannot open %s: %w", path, ErrLocked)
 	}
-	return &Dir{path, lock}, nil
+	info, err := lock.Stat()
+	if err != nil {
+		return nil, errors.Join(err, lock.Unlock())
+	}
+	return &Dir{path, lock, named{lock.Path(), info}}, nil
 }
 
 // Peek opens a directory that another process may be using. Its files cannot be written.
@@ -66,20 +71,38 @@ func (d *Dir) Create(name string) (File, error) {
 }
 
 func (d *Dir) open(name string, flags int) (File, error) {
+	if err := d.Check(); err != nil {
+		return nil, err
+	}
 	opened, err := files.Open(filepath.Join(d.path, name), flags, 0o600)
 	if err != nil {
 		return nil, err
 	}
-	return file{opened}, nil
+	info, err := opened.Stat()
+	if err != nil {
+		return nil, errors.Join(err, opened.Close())
+	}
+	if d.lock == nil {
+		holdContents(opened)
+	}
+	return file{opened, named{opened.Name(), info}}, nil
 }
 
 // Rename implements FS.
 func (d *Dir) Rename(from, to string) error {
+	if err := d.Check(); err != nil {
+		return err
+	}
 	return os.Rename(filepath.Join(d.path, from), filepath.Join(d.path, to))
 }
 
 // Remove implements FS.
-func (d *Dir) Remove(name string) error { return os.Remove(filepath.Join(d.path, name)) }
+func (d *Dir) Remove(name string) error {
+	if err := d.Check(); err != nil {
+		return err
+	}
+	return os.Remove(filepath.Join(d.path, name))
+}
 
 // List implements FS.
 func (d *Dir) List() ([]string, error) {
@@ -94,11 +117,17 @@ func (d *Dir) List() ([]string, error) {
 }
 
 // Sync implements FS.
-func (d *Dir) Sync() error { return files.SyncDir(d.path) }
+func (d *Dir) Sync() error {
+	if err := d.Check(); err != nil {
+		return err
+	}
+	return files.SyncDir(d.path)
+}
 
-// A file keeps the Sync of os.File except on Linux. On macOS that is
-// F_FULLFSYNC, which empties the drive's own cache as well.
-type file struct{ *os.File }
+type file struct {
+	*os.File
+	name named
+}
 
 func (f file) Size() (int64, error) {
 	info, err := f.Stat()

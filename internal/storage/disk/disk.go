@@ -36,8 +36,16 @@ type File interface {
 	Sync() error
 }
 
+// A Discarder is a File that can give back the space of its first bytes, which may then read as zeros.
+type Discarder interface{ Discard(size int64) }
+
 // IsFull reports whether err comes from a lack of space.
 func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+
+// IsOutOfFiles reports whether err comes from a lack of file descriptors.
+func IsOutOfFiles(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
 
 // ErrSync is wrapped when a sync has failed, after which nobody knows what the disk holds.
 var ErrSync = errors.New("a sync failed")

@@ -6,8 +6,8 @@ import (
 	"syscall"
 )
 
-// Sync is fdatasync, which saves a file's bytes and length but not its times.
-func (f file) Sync() error {
+// sync is fdatasync, which saves a file's bytes and length but not its times.
+func (f file) sync() error {
 	raw, err := f.SyscallConn()
 	if err != nil {
 		return err

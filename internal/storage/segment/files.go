@@ -15,8 +15,12 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
-// idleFiles bounds the open files that nobody uses and that need no sync.
-const idleFiles = 4
+const (
+	// idleFiles bounds the open files that nobody uses and that need no sync.
+	idleFiles = 4
+	// readsAtOnce bounds the files that readers hold open.
+	readsAtOnce = 8
+)
 
 // ErrAbsent means that bytes were never written, or that their file is gone or cut short.
 var ErrAbsent = errors.New("the bytes are not there")
@@ -26,6 +30,7 @@ type Files struct {
 	fs        disk.FS
 	prefix    string
 	fileBytes uint64
+	reads     chan struct{} // has a place for each read under way
 
 	mutex   sync.Mutex
 	open    []*handle // the most recently opened last
@@ -43,7 +48,7 @@ type handle struct {
 
 // New returns the bytes in the files called name-0000000000, name-0000000001 and so on.
 func New(fs disk.FS, name string, fileBytes uint64) *Files {
-	return &Files{fs: fs, prefix: name + "-", fileBytes: fileBytes}
+	return &Files{fs: fs, prefix: name + "-", fileBytes: fileBytes, reads: make(chan struct{}, readsAtOnce)}
 }
 
 func (t *Files) name(number uint64) string { return fmt.Sprintf("%s%010d", t.prefix, number) }
@@ -123,6 +128,8 @@ func (t *Files) each(data []byte, offset uint64, write bool, do func(disk.File, 
 
 // Read fills data.
 func (t *Files) Read(data []byte, offset uint64) error {
+	t.reads <- struct{}{}
+	defer func() { <-t.reads }()
 	return t.each(data, offset, false, disk.File.ReadAt)
 }
 
@@ -179,6 +186,18 @@ func (t *Files) Trim(offset uint64) error {
 	}
 	_, err := t.remove(func(number uint64) bool { return number < first })
 	return err
+}
+
+// Discard gives back the space below an offset in the file that holds it, where the file system can.
+func (t *Files) Discard(offset uint64) {
+	h, err := t.acquire(offset/t.fileBytes, false)
+	if err != nil {
+		return // then it is not there, or a later call frees it
+	}
+	defer t.release(h, false)
+	if file, can := h.File.(disk.Discarder); can && offset%t.fileBytes > 0 {
+		file.Discard(int64(offset % t.fileBytes))
+	}
 }
 
 // Cut drops all from an offset on, and reports whether there was anything. The

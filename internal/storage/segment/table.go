@@ -101,10 +101,32 @@ func (t *Table) Check(number uint64) error {
 	})
 }
 
-func (t *Table) read(files *Files, number uint64, row []byte) error {
+// Damaged returns those among some rows of which a copy is not intact, and how many bytes it read.
+func (t *Table) Damaged(first, count uint64) (numbers []uint64, bytes int) {
+	t.mutex.Lock()
+	count = min(count, max(t.flushed, first)-first)
+	t.mutex.Unlock()
+	rows := make([]byte, count*t.width)
+	for _, files := range t.copies {
+		clear(rows)
+		_ = files.Read(rows, first*t.width) // what cannot be read stays zero
+		for i := range count {
+			if !t.intact(first+i, rows[i*t.width:]) && !slices.Contains(numbers, first+i) {
+				numbers = append(numbers, first+i)
+			}
+		}
+	}
+	return numbers, len(rows) * len(t.copies)
+}
+
+func (t *Table) intact(number uint64, row []byte) bool {
 	size := t.width - checksumBytes
+	return Checksum(number, row[:size]) == binary.BigEndian.Uint32(row[size:])
+}
+
+func (t *Table) read(files *Files, number uint64, row []byte) error {
 	err := files.Read(row, number*t.width)
-	if err == nil && Checksum(number, row[:size]) != binary.BigEndian.Uint32(row[size:]) {
+	if err == nil && !t.intact(number, row) {
 		return ErrChecksum
 	}
 	return err
@@ -128,6 +150,13 @@ func (t *Table) Sync() error { return t.each((*Files).Sync) }
 // Trim deletes the files that hold only rows below a number.
 func (t *Table) Trim(number uint64) error {
 	return t.each(func(files *Files) error { return files.Trim(number * t.width) })
+}
+
+// Discard is Files.Discard for the rows below a number.
+func (t *Table) Discard(number uint64) {
+	for _, files := range t.copies {
+		files.Discard(number * t.width)
+	}
 }
 
 // Close closes the files.

@@ -38,6 +38,9 @@ type checkpoint struct {
 	certificate  *wire.Certificate
 	state        *ledger.State // nil until the store is first opened
 
+	// usage follows the rest under a seal of its own, where a release that does not know it does not look.
+	usage usage // nil if such a release wrote the file
+
 	size int // of its file, once it is written
 }
 
@@ -88,8 +91,17 @@ func (c *checkpoint) Decode(r *codec.Reader) {
 
 // write returns the size of the file.
 func (c *checkpoint) write(directory disk.FS) (int, error) {
-	data := seal(codec.Marshal(c))
+	data := append(seal(codec.Marshal(c)), seal(codec.Marshal(&c.usage))...)
 	return len(data), disk.WriteFile(directory, checkpointNames[c.serial%2], data)
+}
+
+func unsealCheckpoint(data []byte) (body []byte, counted usage, intact bool) {
+	if body, intact = unseal(data); !intact || len(data) == len(body)+sealBytes {
+		return body, nil, intact
+	}
+	rest, intact := unseal(data[len(body)+sealBytes:])
+	intact = intact && codec.Unmarshal(rest, &counted) == nil
+	return body, counted, intact
 }
 
 // readCheckpoint returns the newest intact checkpoint, if any, and the names of damaged ones.
@@ -101,12 +113,12 @@ func readCheckpoint(directory disk.FS) (newest *checkpoint, damaged []string, er
 		} else if err != nil && !unreadable(err) {
 			return nil, nil, err
 		}
-		body, intact := unseal(data)
+		body, counted, intact := unsealCheckpoint(data)
 		if !intact {
 			damaged = append(damaged, name)
 			continue
 		}
-		c := new(checkpoint)
+		c := &checkpoint{usage: counted}
 		if err := codec.Unmarshal(body, c); err != nil {
 			return nil, nil, fmt.Errorf("cannot read %s: %w", name, err)
 		}

@@ -49,6 +49,7 @@ func (s *Store) indexBlock(outcome *ledger.Outcome, floor uint64) {
 	end := s.ledger.Head().Block.Length
 	for i, batch := range outcome.Batches {
 		x := row{kind: kindBatch, location: s.take(batch.Digest), piece: wire.Piece{Height: outcome.ID.Height, Tip: batch.Tip()}, floor: floor, end: end}
+		s.usage.add(x)
 		for j, result := range outcome.Results[i] {
 			if result.Verdict != ledger.Applied {
 				continue

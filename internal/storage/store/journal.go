@@ -25,6 +25,7 @@ const (
 	kindCertificate // commits its block and those before it
 	kindPromise     // a mark; ends what one sync covers
 	kindEvidence
+	kindPadding // in place of damaged records that nothing needs, and only where no start reads
 )
 
 // bufferBytes of small records are gathered into one write.
@@ -99,12 +100,16 @@ func unreadable(err error) bool {
 	return errors.Is(err, segment.ErrAbsent) || errors.Is(err, segment.ErrChecksum) || errors.Is(err, syscall.EIO)
 }
 
+func intactHeader(data []byte, offset uint64) bool {
+	return data[0] != 0 && binary.BigEndian.Uint32(data[1:]) <= wire.MaxMessageBytes &&
+		segment.Checksum(offset, data[:9]) == binary.BigEndian.Uint32(data[9:])
+}
+
 // fill reads the start of a record into data, and checks its header.
 func (j *journal) fill(data []byte, offset uint64) (kind, Location, error) {
 	err := j.files.Read(data, offset)
 	k, size := kind(data[0]), binary.BigEndian.Uint32(data[1:])
-	if unreadable(err) || err == nil && (k == 0 || size > wire.MaxMessageBytes ||
-		segment.Checksum(offset, data[:9]) != binary.BigEndian.Uint32(data[9:])) {
+	if unreadable(err) || err == nil && !intactHeader(data, offset) {
 		err = j.damage(offset)
 	}
 	return k, Location{offset, size}, err

@@ -14,6 +14,7 @@ import (
 
 const (
 	markName  = "mark"
+	sealBytes = 8
 	slotBytes = 4096 // a page, so that a torn write spoils one slot at most
 	// A promise with a lock holds a quorum's votes, and may need one of two wide slots after those.
 	wideSlotBytes = 6 * slotBytes
@@ -52,7 +53,7 @@ type marker struct {
 
 // seal wraps a body in its length and its checksum.
 func seal(body []byte) []byte {
-	w := make(codec.Writer, 0, len(body)+8)
+	w := make(codec.Writer, 0, len(body)+sealBytes)
 	w.Bytes(body)
 	w.U32(segment.Checksum(1, body))
 	return w

@@ -36,8 +36,9 @@ type Options struct {
 	Check     ledger.Check
 	Logger    *slog.Logger
 	Retention Retention
-	// Pinned makes retention keep every entry until Pin is called.
-	Pinned bool
+	// Pinned makes retention keep the entries from PinnedFrom on, until Pin is called.
+	Pinned     bool
+	PinnedFrom uint64
 	// ReadOnly leaves the files as they are, and allows nothing but reads.
 	ReadOnly bool
 	// SegmentBytes is the size of the journal's files. The first Open fixes it for good.
@@ -45,7 +46,8 @@ type Options struct {
 	// CheckpointBytes is about how much of the journal a start may have to replay.
 	CheckpointBytes uint64
 
-	fs disk.FS
+	fs   disk.FS
+	full bool // Open has failed for lack of space, and must write nothing before it has made some
 }
 
 // small reports whether checkpoints were asked for more often than by default.
@@ -78,7 +80,16 @@ func Create(fs disk.FS, identity digest.Digest) error {
 
 // Open recovers a store, and makes all that it found durable. It takes a
 // directory with no store for that of a replica that was wiped.
+// If the disk is full, it deletes what retention lets go.
 func Open(fs disk.FS, options Options) (*Store, *Recovered, error) {
+	s, recovered, err := open(fs, options)
+	if options.full = disk.IsFull(err) && !errors.Is(err, disk.ErrSync); options.full && options.Retention != (Retention{}) {
+		return open(fs, options)
+	}
+	return s, recovered, err
+}
+
+func open(fs disk.FS, options Options) (*Store, *Recovered, error) {
 	if options.fs = fs; options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
@@ -120,7 +131,7 @@ func loadCheckpoint(options *Options) (*checkpoint, error) {
 		c = &checkpoint{identity: identity, memory: memory{lost: true}}
 	}
 	kept := options.Retention.bytes()
-	options.CheckpointBytes = cmp.Or(options.CheckpointBytes, max(min(kept/4, defaultCheckpointBytes), minimumBytes))
+	options.CheckpointBytes = cmp.Or(options.CheckpointBytes, options.Retention.checkpointBytes())
 	options.SegmentBytes = cmp.Or(c.segmentBytes, options.SegmentBytes, max(min(kept/8, defaultSegmentBytes), minimumBytes))
 	if c.segmentBytes == 0 && !options.ReadOnly {
 		c.serial, c.segmentBytes = c.serial+1, options.SegmentBytes
@@ -138,7 +149,7 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 		syncState: syncState{latest: c.mark, serial: c.serial, requests: spansOf(c.state)},
 	}
 	if options.Pinned {
-		s.pinned = 0
+		s.pinned = options.PinnedFrom
 	}
 	if s.requestDamage, err = loadRequests(&options, c.state); err != nil {
 		return nil, err
@@ -157,10 +168,14 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 		return segment.New(options.fs, name, max(1, options.SegmentBytes/tableShare))
 	}
 	s.reader = &Reader{
-		journal: s.journal, log: options.Logger, founders: options.History[0].Members,
+		journal: s.journal, fs: options.fs, log: options.Logger, founders: options.History[0].Members,
 		index: segment.NewTable(rowBytes, c.rows, table("index-a"), table("index-b")),
 		tree:  segment.NewTable(digest.Size, merkle.StoredNodes(s.ledger.Head().Block.Length), table("tree")),
 	}
 	s.reader.view.Store(&view{base: c.base, rows: c.rows, certificate: c.certificate, transitions: c.transitions})
+	s.reader.settled.Store(&settled{serial: c.serial})
+	if s.usage = c.usage; s.usage == nil {
+		s.usage = s.reader.recount()
+	}
 	return s, nil
 }

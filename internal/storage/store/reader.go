@@ -8,6 +8,7 @@ import (
 	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/disk"
 	"github.com/carousel-log/carousel/internal/storage/segment"
 )
 
@@ -22,6 +23,13 @@ type Reader struct {
 	nodes       nodeCache
 	damage      damage
 	skipped     int
+
+	// These pass between the store and a scrub.
+	fs           disk.FS
+	synced       atomic.Uint64 // of the journal
+	settled      atomic.Pointer[settled]
+	wantedSerial atomic.Uint64 // of a checkpoint that should not wait until it is due
+	mended       atomic.Bool   // a repair waits for a sync
 }
 
 // A view is the log after one commit. It never changes.

@@ -29,6 +29,11 @@ func (r *Reader) decode(x row, value codec.Value) error {
 	if v := r.view.Load(); x.piece.Height <= v.base.height {
 		return v.trimmed()
 	}
+	r.noteDamage(x, err)
+	return err
+}
+
+func (r *Reader) noteDamage(x row, err error) {
 	d := &r.damage
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
@@ -36,7 +41,6 @@ func (r *Reader) decode(x row, value codec.Value) error {
 		r.log.Warn("committed data is damaged; the replica will repair it from the others", "cause", err)
 		d.rows = append(d.rows, x)
 	}
-	return err
 }
 
 // Damaged returns the records that await repair. A block has no timestamp.
@@ -70,6 +74,41 @@ func (s *Store) RepairBlock(block *wire.Block) (bool, error) {
 	return s.repair(func(x row) bool { return x.piece.Digest == name }, block)
 }
 
+// RepairHistory repairs the damaged blocks among a peer's. If there were any, its
+// certificate may stand in for a damaged one too.
+func (s *Store) RepairHistory(history *wire.History) error {
+	wanted := false
+	for i := 0; i < len(history.Blocks) && len(s.Damaged()) > 0; i++ {
+		repaired, err := s.RepairBlock(&history.Blocks[i])
+		if wanted = wanted || repaired; err != nil {
+			return err
+		}
+	}
+	if wanted && history.Certificate != nil {
+		s.repairCertificate(history.Certificate)
+	}
+	return s.err
+}
+
+// repairCertificate takes any valid certificate of the same block that fits the place.
+func (s *Store) repairCertificate(certificate *wire.Certificate) {
+	r, id, body := s.reader, certificate.Header.ID(), codec.Marshal(certificate)
+	v := r.view.Load()
+	number, block, err := r.seek(v, v.base.row, func(x row) bool {
+		return x.piece.Height > id.Height || x.piece.Height == id.Height && x.kind != kindBatch
+	})
+	if err != nil || number+1 >= v.rows || block.piece.Digest != id.Digest {
+		return
+	}
+	x, err := r.row(number + 1)
+	if err != nil || x.kind != kindCertificate || int(x.location.Size) != len(body) {
+		return
+	}
+	if _, _, err := s.journal.read(x.location); errors.Is(err, ErrDamaged) && certificate.Verify(s.memberships.Ring(certificate.Header.Epoch, s.options.Verifier)) == nil {
+		_ = s.fail(s.journal.overwrite(x.location.Offset, kindCertificate, body)) // the error sticks
+	}
+}
+
 func (s *Store) repair(matches func(row) bool, value codec.Value) (bool, error) {
 	d := &s.reader.damage
 	d.mutex.Lock()
@@ -82,7 +121,8 @@ func (s *Store) repair(matches func(row) bool, value codec.Value) (bool, error) 
 	if s.fail(s.journal.overwrite(x.location.Offset, x.kind, codec.Marshal(value))) != nil {
 		return false, s.err
 	}
-	d.rows, s.mended = slices.Delete(d.rows, i, i+1), true
+	d.rows = slices.Delete(d.rows, i, i+1)
+	s.reader.mended.Store(true)
 	s.options.Logger.Warn("repaired a damaged record from another replica", "file", s.journal.files.File(x.location.Offset), "height", x.piece.Height)
 	return true, nil
 }

@@ -43,8 +43,16 @@ func (s *Store) recover(c *checkpoint) (*Recovered, error) {
 	if err != nil || s.options.ReadOnly {
 		return recovered, err
 	}
-	if err = s.settle(durable); err == nil && restored {
+	if s.options.full {
+		err, s.options.full = s.makeRoom(c), false
+	}
+	if err == nil {
+		err = s.settle(durable)
+	}
+	if err == nil && restored {
 		err = s.keepRestored()
+	} else if err == nil && s.reader.view.Load().base.row > c.base.row {
+		err = s.checkpointNow() // it takes a second one to delete what is below the new base
 	}
 	return recovered, err
 }
@@ -167,6 +175,9 @@ func (r replay) commit(certificate *wire.Certificate, location Location) error {
 	r.apply(outcomes, certificate, location)
 	maps.DeleteFunc(r.batches, func(name digest.Digest, _ *ledger.Summary) bool { return !r.holds(name) })
 	maps.DeleteFunc(r.blocks, func(name digest.Digest, _ *wire.Block) bool { return !r.holds(name) })
+	if r.options.full {
+		return nil
+	}
 	return r.flushTables(tableBufferBytes)
 }
 

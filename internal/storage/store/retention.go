@@ -29,6 +29,10 @@ func (r Retention) bytes() uint64 {
 	return kept
 }
 
+func (r Retention) checkpointBytes() uint64 {
+	return max(min(r.bytes()/4, defaultCheckpointBytes), minimumBytes)
+}
+
 // A base is where the kept log begins, which is always just after a commit.
 type base struct {
 	height   uint64 // of the last block that is gone
@@ -50,7 +54,12 @@ func (b *base) Decode(r *codec.Reader) {
 }
 
 // Pin makes retention keep the entries from an index on, in place of any earlier pin.
-func (s *Store) Pin(index uint64) { s.pinned = index }
+func (s *Store) Pin(index uint64) {
+	released := s.pinned == 0 && index > 0
+	if s.pinned = index; released {
+		s.trimSoon()
+	}
+}
 
 // retain returns the base that the limits ask for. Damage on the way leaves the old one.
 func (s *Store) retain(v *view) base {

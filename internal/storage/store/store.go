@@ -45,6 +45,7 @@ type Store struct {
 	pending       map[digest.Digest]pending // batches and blocks that have not committed
 	evidence      []wire.Evidence
 	memory        memory
+	usage         usage
 	requestDamage error  // that the start found in a table of requests
 	pinned        uint64 // retention keeps the entries from here on
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
-	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
@@ -20,23 +19,32 @@ const (
 	leastCheckpointShare = 2
 )
 
+// A young journal has a checkpoint each time that it doubles, from this size on. Only
+// what lies below a checkpoint can be deleted to make room on a small disk that is full.
+const earlyCheckpointBytes = 1 << 20
+
 type syncState struct {
 	latest  mark // of the last sync that began
 	syncing bool
 	writing *checkpoint // by the sync under way
-	mended  bool        // a repair waits for a sync
 
-	serial             uint64 // of the last checkpoint,
-	checkpointed       uint64 // the journal's length then,
-	checkpointedLength uint64 // the log's,
-	checkpointSize     int    // its own size,
-	requests           spans  // and what it needs of the tables of requests
+	serial             uint64     // of the last checkpoint,
+	checkpointed       uint64     // the journal's length then,
+	checkpointedLength uint64     // the log's,
+	checkpointSize     int        // its own size,
+	checkpointPending  []Location // the records that it names,
+	requests           spans      // and what it needs of the tables of requests
 }
 
 func (s *Store) checkpointDue() bool {
 	written := s.journal.end() - s.checkpointed
-	if written <= leastCheckpointShare*uint64(s.checkpointSize) {
+	switch {
+	case s.serial < s.reader.wantedSerial.Load():
+		return true
+	case written <= leastCheckpointShare*uint64(s.checkpointSize):
 		return false
+	case written >= max(s.checkpointed, earlyCheckpointBytes):
+		return true
 	}
 	if limit := s.options.Retention.Entries; limit > 0 && s.ledger.Head().Block.Length-s.checkpointedLength > limit/4 {
 		return true
@@ -45,7 +53,7 @@ func (s *Store) checkpointDue() bool {
 }
 
 // WantsSync reports whether the store needs a sync for its own sake.
-func (s *Store) WantsSync() bool { return !s.syncing && (s.mended || s.checkpointDue()) }
+func (s *Store) WantsSync() bool { return !s.syncing && (s.reader.mended.Load() || s.checkpointDue()) }
 
 // BeginSync stores a promise. Once work has succeeded, that promise and all that
 // was put before it are durable, and EndSync must follow.
@@ -59,13 +67,14 @@ func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func(
 		return nil, s.err
 	}
 	s.memory.note(&promise)
-	s.latest, s.syncing, s.mended = mark{s.journal.end(), promise}, true, false
+	s.latest, s.syncing = mark{s.journal.end(), promise}, true
+	s.reader.mended.Store(false)
 	if withCheckpoint {
 		if s.writing, err = s.prepareCheckpoint(); s.fail(err) != nil {
 			return nil, s.err
 		}
 	}
-	latest, writing, obsolete := s.latest, s.writing, s.reader.view.Load().base
+	latest, writing, obsolete, largeFiles := s.latest, s.writing, s.reader.view.Load().base, s.options.largeFiles()
 	return func() error {
 		if err := s.journal.files.Sync(); err != nil {
 			return err
@@ -73,7 +82,7 @@ func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func(
 		if err := s.marker.write(latest); err != nil || writing == nil {
 			return err
 		}
-		return s.writeCheckpoint(writing, obsolete)
+		return s.writeCheckpoint(writing, obsolete, largeFiles)
 	}, nil
 }
 
@@ -82,7 +91,7 @@ func (s *Store) prepareCheckpoint() (*checkpoint, error) {
 	c := &checkpoint{
 		identity: s.ledger.Ring().Cluster, serial: s.serial + 1, segmentBytes: s.options.SegmentBytes, mark: s.latest, memory: s.memory,
 		rows: v.rows, base: s.retain(v), evidence: slices.Clip(s.evidence), transitions: v.transitions, certificate: v.certificate,
-		state: s.ledger.State(),
+		state: s.ledger.State(), usage: maps.Clone(s.usage),
 	}
 	for _, held := range s.pending {
 		c.pending = append(c.pending, held.Location)
@@ -93,7 +102,7 @@ func (s *Store) prepareCheckpoint() (*checkpoint, error) {
 
 // writeCheckpoint then deletes the files below the base of the checkpoint before,
 // which is the one that a start may fall back on.
-func (s *Store) writeCheckpoint(c *checkpoint, obsolete base) (err error) {
+func (s *Store) writeCheckpoint(c *checkpoint, obsolete base, largeFiles bool) (err error) {
 	if err = errors.Join(s.reader.index.Sync(), s.reader.tree.Sync(), disk.Sync(s.marker.file)); err != nil {
 		return err
 	}
@@ -103,8 +112,7 @@ func (s *Store) writeCheckpoint(c *checkpoint, obsolete base) (err error) {
 	if c.size, err = c.write(s.options.fs); err != nil {
 		return err
 	}
-	return errors.Join(s.journal.files.Trim(obsolete.offset), s.reader.index.Trim(obsolete.row),
-		s.reader.tree.Trim(merkle.StoredNodes(obsolete.frontier.Length)), trimRequests(s.options.fs, c.state, s.requests))
+	return errors.Join(s.trim(obsolete, largeFiles), trimRequests(s.options.fs, c.state, s.requests))
 }
 
 // EndSync follows work that succeeded.
@@ -113,10 +121,12 @@ func (s *Store) EndSync() error {
 		next := *s.reader.view.Load()
 		next.base = c.base
 		s.reader.view.Store(&next)
+		s.reader.settled.Store(&settled{c.serial, s.checkpointed, slices.Concat(s.checkpointPending, c.pending)})
 		s.serial, s.checkpointed, s.checkpointedLength, s.checkpointSize = c.serial, c.synced, c.state.Header.Length, c.size
-		s.requests = spansOf(c.state)
+		s.checkpointPending, s.requests = c.pending, spansOf(c.state)
 	}
 	s.syncing, s.writing = false, nil
+	s.reader.synced.Store(s.latest.synced)
 	return s.err
 }
 

@@ -64,6 +64,17 @@ func (d *Disk) SetFull(full bool) {
 	d.full = full
 }
 
+// SetCapacity bounds the bytes of all files together.
+func (d *Disk) SetCapacity(bytes int) {
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	d.capacity = bytes
+}
+
+func (d *Disk) hasRoom(growth int) bool {
+	return growth <= 0 || !d.full && (d.capacity == 0 || d.size("")+growth <= d.capacity)
+}
+
 // FailSync makes the next sync fail.
 func (d *Disk) FailSync() {
 	d.mutex.Lock()

@@ -64,7 +64,7 @@ func (f *file) ReadAt(data []byte, offset int64) (count int, err error) {
 
 func (f *file) WriteAt(data []byte, offset int64) (count int, err error) {
 	err = f.use(func() (short error) {
-		if count = len(data); count > 0 && f.disk.full && int(offset)+count > len(f.inode.cached) {
+		if count = len(data); count > 0 && !f.disk.hasRoom(int(offset)+count-len(f.inode.cached)) {
 			count, short = f.disk.random.IntN(count), syscall.ENOSPC
 		}
 		if count == 0 {

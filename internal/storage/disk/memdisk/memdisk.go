@@ -27,6 +27,7 @@ type Disk struct {
 	unsynced []link
 	boot     int // counts crashes
 	full     bool
+	capacity int // in bytes; 0 is no limit
 	failSync bool
 	fuse     int // changes until the machine stops; negative if it does not
 	changes  int
