@@ -21,7 +21,7 @@ groups:
         expr: carousel_waiting_seconds > 30
         for: 1m
         labels: {severity: page}
-        annotations: {summary: "Work has waited {{ $value }} s at {{ $labels.instance }}."}
+        annotations: {summary: "Nothing has committed at {{ $labels.instance }} for {{ $value }} s."}
       - alert: CarouselMemberLied
         expr: carousel_evidence > 0
         labels: {severity: page}
@@ -31,6 +31,27 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "The disk of {{ $labels.instance }} is full or damaged. Its log says which."}
+      - alert: CarouselDiskDecaying
+        expr: increase(carousel_scrub_damage_total[1d]) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "Old data at {{ $labels.instance }} was found damaged in the last day. Check its disk."}
+      - alert: CarouselNeedsSnapshot
+        expr: carousel_needs_snapshot == 1
+        for: 10m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} lacks entries that the others no longer keep. Its /readyz says more."}
+      - alert: CarouselNotReady
+        expr: carousel_ready == 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.instance }} is not ready. Its /readyz says why."}
+      - alert: CarouselCallsFailing
+        expr: |
+          sum without (method, code) (rate(carousel_calls_total{code=~"unavailable|internal|data_loss|unknown"}[5m]))
+            / sum without (method, code) (rate(carousel_calls_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.instance }} fails more than 5% of its clients' calls."}
       - alert: CarouselStateDiffers
         expr: carousel_state_differs > 0
         labels: {severity: page}
