@@ -147,7 +147,7 @@ func (c *testbed) metric(id int, name string) float64 {
 	}
 	defer response.Body.Close()
 	text, _ := io.ReadAll(response.Body)
-	match := regexp.MustCompile(`(?m)^` + name + ` (\S+)$`).FindSubmatch(text)
+	match := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(name) + ` (\S+)$`).FindSubmatch(text)
 	if match == nil {
 		return -1
 	}

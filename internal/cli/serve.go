@@ -1,8 +1,12 @@
 package cli
 
 import (
+	"context"
 	"io"
 	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -23,7 +27,10 @@ func newServeCommand() *cobra.Command {
 		Long: `Run one replica in the foreground. Its settings, keys and data are all under DIR.
 
 On SIGTERM or Ctrl-C it hands over the sequencer's role and answers the requests
-in hand before it exits. A second signal ends it at once, which is also safe.`,
+in hand before it exits. A second signal ends it at once, which is also safe.
+
+On SIGHUP it reads log_level and retention from replica.toml again.
+Tokens and certificates follow their files without a signal.`,
 		Example: "  carousel serve --dir carousel-data/replica-3",
 		Args:    cobra.NoArgs,
 		RunE:    func(command *cobra.Command, _ []string) error { return flags.serve(command) },
@@ -36,23 +43,31 @@ in hand before it exits. A second signal ends it at once, which is also safe.`,
 }
 
 func (f *serveFlags) serve(command *cobra.Command) error {
+	signal.Ignore(syscall.SIGPIPE) // The log's reader may go away.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
 	settings, err := config.LoadReplica(f.dir)
 	if err != nil {
 		return err
 	}
 	replica.TuneRuntime(settings)
-	n, err := replica.Open(replica.Config{Replica: settings, Logger: f.logger(command.ErrOrStderr(), settings), Version: buildVersion()})
+	level := new(slog.LevelVar)
+	level.Set(settings.LogLevel)
+	server, err := replica.Open(replica.Config{Replica: settings, Logger: f.logger(command.ErrOrStderr(), level).With("replica", settings.ID), Version: buildVersion()})
 	if err != nil {
 		return err
 	}
-	return n.Run(command.Context())
+	ctx, stop := context.WithCancel(command.Context())
+	defer stop()
+	go attend(ctx, server, hangups, func() { reloadSettings(server, f.dir, level) })
+	return server.Run(ctx)
 }
 
-func (f *serveFlags) logger(w io.Writer, replica *config.Replica) *slog.Logger {
-	options := &slog.HandlerOptions{Level: replica.LogLevel}
+func (f *serveFlags) logger(w io.Writer, level slog.Leveler) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
 	var handler slog.Handler = slog.NewTextHandler(w, options)
 	if f.logJSON {
 		handler = slog.NewJSONHandler(w, options)
 	}
-	return slog.New(handler).With("replica", replica.ID)
+	return slog.New(handler)
 }

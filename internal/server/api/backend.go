@@ -3,6 +3,7 @@ package api
 
 import (
 	"context"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
@@ -38,10 +39,13 @@ type Backend interface {
 type Status struct {
 	engine.Status
 	ID             cluster.ID
-	FirstIndex     uint64       // the first that retention has kept
-	LinkRate       int          // see engine.Network.Rate
-	DiskTrouble    string       // why the disk cannot be used, if it cannot
-	DamagedRecords int          // that await repair
-	ForgotVotes    bool         // wiped or restored, until the members change
-	StateDiffers   []cluster.ID // members whose application state is not this one's
+	FirstIndex     uint64                // the first that retention has kept
+	LinkRate       int                   // see engine.Network.Rate
+	Stalled        time.Duration         // how long nothing has committed while work waited, or a quorum was missing
+	NotReady       string                // why clients should go elsewhere, if they should
+	BytesAdded     map[cluster.ID]uint64 // of committed batches, by their origin
+	DiskTrouble    string                // why the disk cannot be used, if it cannot
+	DamagedRecords int                   // that await repair
+	ForgotVotes    bool                  // wiped or restored, until the members change
+	StateDiffers   []cluster.ID          // members whose application state is not this one's
 }

@@ -5,14 +5,17 @@ package metrics
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/pprof"
+	"slices"
 	"strconv"
 
 	"github.com/VictoriaMetrics/metrics"
 
 	"github.com/carousel-log/carousel/internal/server/api"
 	"github.com/carousel-log/carousel/internal/server/transport"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // Timings are the histograms that a replica feeds, in seconds.
@@ -25,7 +28,6 @@ type Timings struct {
 
 // NewTimings returns empty histograms.
 func NewTimings() *Timings {
-	metrics.ExposeMetadata(true)
 	set, bounds := metrics.NewSet(), metrics.ExponentialBuckets(0.000125, 2, 18)
 	return &Timings{
 		Append: set.NewPrometheusHistogramExt("carousel_append_seconds", bounds),
@@ -34,10 +36,23 @@ func NewTimings() *Timings {
 	}
 }
 
+// Counts say what a replica's parts have done.
+type Counts struct {
+	Links           transport.Statistics
+	Scrubs          Scrubs
+	DroppedLogLines uint64
+}
+
+// Scrubs counts the checks of the stored log. Unrepaired is that of the last pass.
+type Scrubs struct {
+	store.ScrubCounts
+	Passes uint64
+}
+
 // A Source is a running replica.
 type Source interface {
 	Status() api.Status
-	Links() transport.Statistics
+	Counts() Counts
 	// Ready returns why clients should go elsewhere.
 	Ready() error
 }
@@ -48,8 +63,8 @@ func Handler(source Source, timings *Timings, profiles bool) http.Handler {
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 		writeState(w, source)
-		timings.set.WritePrometheus(w)
-		metrics.WriteProcessMetrics(w)
+		conform(w, timings.set.WritePrometheus)
+		WriteProcess(w)
 	})
 	// A replica that is behind or cut off is alive: restarting it would not help.
 	mux.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") })
@@ -74,13 +89,15 @@ type sample struct {
 }
 
 func writeState(w io.Writer, source Source) {
-	s, links := source.Status(), source.Links()
+	s, counts := source.Status(), source.Counts()
+	links := counts.Links
 	write(w, "gauge", []sample{
-		{"ready", "1 if the replica is ready for clients.", flag(source.Ready() == nil)},
+		{"ready", "1 if the replica is ready for clients.", flag(s.NotReady == "")},
 		{"voting", "1 if the replica can vote now.", flag(s.Voting)},
 		{"is_sequencer", "1 if the replica orders the log.", flag(s.Sequencer == s.ID)},
 		{"catching_up", "1 if the replica is well behind.", flag(s.CatchingUp)},
 		{"fallback_active", "1 if the replica bypasses its predecessor.", flag(s.Fallback)},
+		{"needs_snapshot", "1 if the others no longer keep what the replica lacks.", flag(s.Oldest != 0)},
 		{"disk_trouble", "1 if the disk cannot be used.", flag(s.DiskTrouble != "")},
 		{"forgot_votes", "1 from a wipe or a restore until the members change.", flag(s.ForgotVotes)},
 		{"epoch", "The version of the membership.", float64(s.Ring.Epoch)},
@@ -94,7 +111,7 @@ func writeState(w io.Writer, source Source) {
 		{"evidence", "Members that are proved to have lied.", float64(len(s.Evidence))},
 		{"damaged_records", "Stored records that await repair.", float64(s.DamagedRecords)},
 		{"state_differs", "Members whose application state is not this one's.", float64(len(s.StateDiffers))},
-		{"waiting_seconds", "How long the oldest uncommitted work has waited.", s.Waiting.Seconds()},
+		{"waiting_seconds", "How long uncommitted work has waited, or a quorum has been missing.", max(s.Waiting, s.Stalled).Seconds()},
 		{"commit_seconds", "The smoothed time that a commit takes.", s.CommitTime.Seconds()},
 		{"links", "Links that are up.", float64(links.Links)},
 		{"link_rate_bytes_per_second", "What a link carries; 0 until it is known.", float64(s.LinkRate)},
@@ -103,7 +120,26 @@ func writeState(w io.Writer, source Source) {
 		{"link_sent_bytes_total", "Bytes sent to members.", float64(links.SentBytes)},
 		{"link_received_bytes_total", "Bytes received from members.", float64(links.ReceivedBytes)},
 		{"link_losses_total", "Links that went down.", float64(links.Losses)},
+		{"scrub_passes_total", "Complete checks of the stored log.", float64(counts.Scrubs.Passes)},
+		{"scrub_bytes_total", "Stored bytes that have been checked.", float64(counts.Scrubs.Bytes)},
+		{"scrub_damage_total", "Damaged places that those checks have found.", float64(counts.Scrubs.Found)},
+		{"log_lines_dropped_total", "Lines that the log's reader was too slow for.", float64(counts.DroppedLogLines)},
 	})
+	writeBytesAdded(w, s)
+}
+
+// writeBytesAdded covers the present members, and the former ones who added any.
+func writeBytesAdded(w io.Writer, s api.Status) {
+	const name = "carousel_member_added_bytes_total"
+	fmt.Fprintf(w, "# HELP %[1]s Bytes of each member's committed batches.\n# TYPE %[1]s counter\n", name)
+	ids := slices.Collect(maps.Keys(s.BytesAdded))
+	for _, member := range s.Ring.Members {
+		ids = append(ids, member.ID)
+	}
+	slices.Sort(ids)
+	for _, id := range slices.Compact(ids) {
+		fmt.Fprintf(w, "%s{member=\"%d\"} %d\n", name, id, s.BytesAdded[id])
+	}
 }
 
 // write adds the help text, which the library leaves out.

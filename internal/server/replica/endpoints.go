@@ -3,17 +3,20 @@ package replica
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"sync"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/server/api"
+	"github.com/carousel-log/carousel/internal/server/connlimit"
 	"github.com/carousel-log/carousel/internal/server/metrics"
 )
 
 const (
 	adminHeaderTimeout = 5 * time.Second
+	adminHeaderBytes   = 16 << 10
 	adminIdleTimeout   = 2 * time.Minute
 )
 
@@ -36,7 +39,12 @@ func (s *Server) openClientServer() error {
 	if err != nil {
 		return err
 	}
-	service, err := api.NewServer(api.Options{Backend: s, Replica: c.Replica, Check: c.Check, Logger: c.Logger, Version: c.Version})
+	limited := *c.Replica
+	if limited.Limits.Connections = s.limits.clients; s.limits.clients < c.Replica.Limits.Connections {
+		c.Logger.Warn("this process may open too few files for limits.connections, and takes fewer clients; raise its limit (ulimit -n)",
+			"open_files", connlimit.Descriptors(), "connections", s.limits.clients)
+	}
+	service, err := api.NewServer(api.Options{Backend: s, Replica: &limited, Check: c.Check, Logger: c.Logger, Version: c.Version})
 	if err == nil {
 		s.endpoints.all = append(s.endpoints.all, endpoint{"clients", listener, service.Serve, service.Close})
 	}
@@ -52,7 +60,9 @@ func (s *Server) openAdminServer() error {
 	if err != nil {
 		return err
 	}
+	listener = connlimit.Listen(listener, s.limits.admin)
 	server := &http.Server{
+		MaxHeaderBytes: adminHeaderBytes, ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
 		Handler: metrics.Handler(s, s.metrics, c.Replica.Pprof), ReadHeaderTimeout: adminHeaderTimeout, IdleTimeout: adminIdleTimeout,
 	}
 	s.endpoints.all = append(s.endpoints.all, endpoint{"metrics", listener, server.Serve, func() { _ = server.Close() }})

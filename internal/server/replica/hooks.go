@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"log/slog"
+
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/server/api"
@@ -12,7 +14,7 @@ func (s *Server) Handle(topic wire.Topic, receive func(from cluster.ID, body []b
 	s.services[topic] = receive
 }
 
-// Annotate lets a service add to each Status. It must be called before Run.
+// Annotate lets a service add to each Status, and say there why the replica is not ready. It must be called before Run.
 func (s *Server) Annotate(annotate func(*api.Status)) { s.annotators = append(s.annotators, annotate) }
 
 // Send queues a message for a member, or drops it if the link is down.
@@ -20,3 +22,9 @@ func (s *Server) Send(to cluster.ID, message wire.Message) { s.mesh.Send(to, mes
 
 // Abort makes Run return without handing over or draining.
 func (s *Server) Abort() { s.fail(errStopping) }
+
+// Serving is closed once Run has opened the replica to members and clients.
+func (s *Server) Serving() <-chan struct{} { return s.serving }
+
+// Logger returns the replica's log, which never blocks.
+func (s *Server) Logger() *slog.Logger { return s.config.Logger }

@@ -92,6 +92,9 @@ func (s *Server) sweep() {
 	}
 	s.sweptAt = now
 	s.requests.sweep()
+	if s.engine != nil {
+		s.stalled(s.engine.Status())
+	}
 	if members, due := s.peers.dropFormer(s.ring.Load().Epoch, now); due {
 		s.mesh.SetPeers(members)
 	}

@@ -11,6 +11,8 @@
 //	hashers    batches that are hashed outside the mutex
 //	head       the last commit, for readers
 //	clock      the engine's time, and its alarm
+//	stall      how long the log has stood still
+//	scrubber   the check of old records
 //	endpoints  the servers for clients and for metrics
 package replica
 
@@ -32,6 +34,8 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/server/api"
+	"github.com/carousel-log/carousel/internal/server/connlimit"
+	"github.com/carousel-log/carousel/internal/server/logqueue"
 	"github.com/carousel-log/carousel/internal/server/metrics"
 	"github.com/carousel-log/carousel/internal/server/transport"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -58,6 +62,11 @@ type Config struct {
 // A Server is one replica. It is an api.Backend.
 type Server struct {
 	config    Config
+	retention atomic.Pointer[config.Retention] // as last reloaded
+	limits    connectionLimits
+	log       *logqueue.Handler
+	scrubber  *scrubber
+	serving   chan struct{}
 	mesh      *transport.Mesh
 	network   engine.Network
 	hashers   *hashers
@@ -90,6 +99,7 @@ type Server struct {
 	peers       peers
 	clusterFile clusterFile
 	requests    *requests
+	stall       stall
 	sweptAt     time.Duration
 	draining    bool
 	snapshots   snapshots
@@ -101,13 +111,18 @@ func Open(c Config) (*Server, error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
+	log := logqueue.New(c.Logger.Handler())
+	c.Logger = slog.New(log)
 	s := &Server{
+		log: log, serving: make(chan struct{}), scrubber: &scrubber{rate: min(scrubRate, hostScrubRate/max(1, neighbours(c.Replica))), log: c.Logger},
+		limits: shareDescriptors(connlimit.Descriptors(), len(c.Replica.History.Latest().Members), c.Replica.Limits.Connections),
 		config: c, hashers: newHashers(runtime.GOMAXPROCS(0)), metrics: metrics.NewTimings(), head: newHead(),
 		services: map[wire.Topic]func(cluster.ID, []byte){}, peers: peers{history: c.Replica.History},
 	}
 	s.requests = newRequests(c.Replica.ID, s.metrics.Append.UpdateDuration)
+	s.retention.Store(new(c.Replica.Retention))
 	s.life, s.fail = context.WithCancelCause(context.Background())
-	for _, step := range []func() error{s.openDirectory, s.openMesh, s.openClientServer, s.openAdminServer, s.openSnapshots, s.openStore} {
+	for _, step := range []func() error{s.openDirectory, s.openMesh, s.openClientServer, s.openAdminServer, s.openSnapshots, s.openFirstStore} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
@@ -144,6 +159,7 @@ func (s *Server) openMesh() error {
 	}
 	s.mesh, err = transport.New(transport.Config{
 		Cluster: r.History.Identity(), Key: r.Key, Listener: listener, Handler: links{s}, Logger: s.config.Logger,
+		Handshakes: s.limits.handshakes,
 	})
 	if s.network = s.mesh; s.config.WrapNetwork != nil {
 		s.network = s.config.WrapNetwork(s.mesh)
@@ -164,6 +180,7 @@ func (s *Server) Close() (err error) {
 		}
 	}
 	s.closers = nil
+	s.log.Close()
 	return err
 }
 
@@ -174,11 +191,18 @@ func (s *Server) Run(ctx context.Context) error {
 	began := time.Now()
 	s.alarm = time.AfterFunc(tick, s.wake)
 	s.clock = newClock(func() time.Duration { return time.Since(began) }, func(wait time.Duration) { s.alarm.Reset(wait) })
-	s.startEngine()
+	if s.trouble != nil {
+		s.diskFailed(s.trouble)
+	} else {
+		s.startEngine()
+	}
 	s.mutex.Unlock()
 	s.mesh.Start()
 	s.endpoints.start(s.fail)
 	s.announce()
+	close(s.serving)
+	s.repairs.Go(s.watchDisk)
+	s.repairs.Go(s.scrub)
 	select {
 	case <-ctx.Done():
 		s.drain()

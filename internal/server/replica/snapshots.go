@@ -17,8 +17,12 @@ import (
 type snapshots struct {
 	*snapshot.Service
 	installing bool
+	refused    bool   // the replica needs one, and keeps its history instead
 	pinned     uint64 // by the application
 }
+
+// firstNeeded returns the first index that the application or a peer needs kept.
+func (p *snapshots) firstNeeded() uint64 { return min(p.pinned, p.Pinned()) }
 
 func (s *Server) openSnapshots() error {
 	r := s.config.Replica
@@ -46,20 +50,22 @@ func (s *Server) stepSnapshots() {
 	if part.installing {
 		return
 	}
-	next, verified := part.Step(s.store, s.engine)
+	next, verified := part.Step(s.store, snapshotView{s.engine, s})
 	s.clock.ringBy(next)
-	s.store.Pin(min(part.pinned, part.Pinned()))
+	s.store.Pin(part.firstNeeded())
 	if s.peers.learn(part.History()) {
 		s.followMembers()
 	}
-	if verified != nil {
+	// A search may have begun while the replica had nothing to give up.
+	if verified != nil && (!s.keepsAll() || s.ledger.Head().Block.Length == s.store.Reader().First()) {
 		part.installing = true
-		s.repairs.Go(func() { s.install(verified) })
+		options := s.storeOptions()
+		s.repairs.Go(func() { s.install(verified, options) })
 	}
 }
 
-func (s *Server) install(verified *store.Snapshot) {
-	err := s.Replace(func(fs disk.FS) error { return store.Install(fs, s.storeOptions(), *verified) })
+func (s *Server) install(verified *store.Snapshot, options store.Options) {
+	err := s.Replace(func(fs disk.FS) error { return store.Install(fs, options, *verified) })
 	switch {
 	case err == nil:
 		s.config.Logger.Info("installed a snapshot", "first_index", verified.State.Header.Length)

@@ -2,10 +2,11 @@ package replica
 
 import (
 	"errors"
-	"fmt"
+	"time"
 
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/server/api"
-	"github.com/carousel-log/carousel/internal/server/transport"
+	"github.com/carousel-log/carousel/internal/server/metrics"
 )
 
 // Status describes the replica.
@@ -21,40 +22,55 @@ func (s *Server) Status() api.Status {
 
 // status needs the mutex.
 func (s *Server) status() api.Status {
-	if s.engine == nil {
-		status := s.lastStatus
-		status.Voting, status.Recovering = false, true
-		if status.ID, status.Ring = s.config.Replica.ID, s.ring.Load(); s.trouble != nil {
-			status.DiskTrouble = s.trouble.Error()
+	status := s.lastStatus
+	if s.engine != nil {
+		status = api.Status{Status: s.engine.Status(), LinkRate: s.network.Rate()}
+		status.Stalled = s.stalled(status.Status)
+	} else {
+		status.Ring, status.Voting, status.Recovering = s.ring.Load(), false, true
+		if last, _ := s.head.load(); last != nil {
+			status.Height, status.Length = last.Header.Height, last.Header.Length
 		}
-		return status
 	}
-	return api.Status{
-		Status: s.engine.Status(), ID: s.config.Replica.ID, FirstIndex: s.store.Reader().First(), LinkRate: s.network.Rate(),
-		DamagedRecords: len(s.store.Damaged()), ForgotVotes: s.store.Forgot(),
+	if status.ID = s.config.Replica.ID; s.store != nil {
+		_, damaged := s.scrubber.counts()
+		status.DamagedRecords, status.BytesAdded = max(damaged, len(s.store.Damaged())), s.store.BytesAdded()
+		status.FirstIndex, status.ForgotVotes = s.store.Reader().First(), s.store.Forgot()
 	}
+	if status.NotReady = ""; s.trouble != nil {
+		status.DiskTrouble = s.trouble.Error()
+	}
+	if err := s.notReady(status); err != nil {
+		status.NotReady = err.Error()
+	}
+	return status
 }
 
-// Ready returns why clients should go elsewhere.
-func (s *Server) Ready() error {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	status := s.status()
-	_, member := status.Ring.Member(status.ID)
+// stalled needs the mutex.
+func (s *Server) stalled(status engine.Status) time.Duration {
+	return s.stall.observe(s.clock.now(), status.Height, status.Waiting > 0 || len(status.Missing) > status.Ring.Faulty())
+}
+
+func (s *Server) notReady(status api.Status) error {
 	switch {
 	case s.draining:
 		return errStopping
 	case s.trouble != nil:
 		return s.trouble
-	case len(status.Missing) > status.Ring.Faulty():
-		return fmt.Errorf("no quorum: there is no link with members %v", status.Missing)
-	case status.CatchingUp || status.Recovering || status.Oldest != 0:
-		return errors.New("this replica is catching up")
-	case !member:
-		return errors.New("this replica is not a member")
+	}
+	return readiness(status, s.keepsAll())
+}
+
+// Ready returns why clients should go elsewhere.
+func (s *Server) Ready() error {
+	if cause := s.Status().NotReady; cause != "" {
+		return errors.New(cause)
 	}
 	return nil
 }
 
-// Links counts what the links have done.
-func (s *Server) Links() transport.Statistics { return s.mesh.Statistics() }
+// Counts returns what the replica's parts have done.
+func (s *Server) Counts() metrics.Counts {
+	scrubs, _ := s.scrubber.counts()
+	return metrics.Counts{Links: s.mesh.Statistics(), Scrubs: scrubs, DroppedLogLines: s.log.Dropped()}
+}

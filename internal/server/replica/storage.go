@@ -3,48 +3,53 @@ package replica
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
-	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/chain"
 	"github.com/carousel-log/carousel/internal/protocol/ring"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-const (
-	spacePoll = time.Second
-	// spaceFile is written to see whether the largest batch would fit.
-	spaceFile  = "space" + disk.TemporarySuffix
-	spaceBytes = 2 * wire.MaxRequestBytes
-)
-
 var errNoStore = errors.New("this replica's store is not open")
 
-// recoverable reports whether opening the store again may cure err. After a
-// failed sync, for lack of space or not, nobody knows what the disk holds.
-func recoverable(err error) bool { return disk.IsFull(err) && !errors.Is(err, disk.ErrSync) }
-
+// storeOptions needs the mutex.
 func (s *Server) storeOptions() store.Options {
-	kept := s.config.Replica.Retention
+	kept := s.retention.Load()
 	return store.Options{
 		History: s.config.Replica.History, Verifier: sign.Ed25519, Check: s.config.Check, Logger: s.config.Logger,
-		Retention: store.Retention{Bytes: uint64(kept.Bytes), Entries: kept.Entries}, Pinned: true,
+		Retention: store.Retention{Bytes: uint64(kept.Bytes), Entries: kept.Entries}, Pinned: true, PinnedFrom: s.snapshots.firstNeeded(),
 	}
 }
 
+// openStore opens for reading a store that cannot be written for now, and returns why.
 func (s *Server) openStore() error {
-	opened, recovered, err := store.Open(s.config.FS, s.storeOptions())
-	if err != nil {
-		return fmt.Errorf("cannot open the store: %w", err)
-	}
 	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	s.store, s.recovered, s.ledger, s.trouble = opened, recovered, recovered.Ledger, nil
-	s.ring.Store(s.ledger.Ring())
-	s.head.publish(recovered.Certificate)
+	options := s.storeOptions()
+	s.mutex.Unlock()
+	opened, recovered, err := store.Open(s.config.FS, options)
+	if options.ReadOnly = recoverable(err); options.ReadOnly {
+		opened, recovered, _ = store.Open(s.config.FS, options) // the first failure is the one to report
+	}
+	if err != nil {
+		err = fmt.Errorf("cannot open the store: %w", err)
+	}
+	if opened != nil {
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		s.store, s.recovered, s.ledger, s.trouble = opened, recovered, recovered.Ledger, err
+		s.ring.Store(s.ledger.Ring())
+		s.head.publish(recovered.Certificate)
+	}
+	return err
+}
+
+// openFirstStore lets a replica start on a full disk, to serve reads and say why it does not vote.
+func (s *Server) openFirstStore() error {
+	if err := s.openStore(); s.store == nil {
+		return err
+	}
 	return nil
 }
 
@@ -85,53 +90,6 @@ func (s *Server) stopEngine() {
 	}
 }
 
-// diskFailed stops an engine whose disk gave an error. It needs the mutex.
-func (s *Server) diskFailed(err error) {
-	s.stopEngine()
-	if recoverable(err) {
-		s.awaitSpace(err)
-	} else {
-		s.trouble = fmt.Errorf("the replica stopped, since it cannot trust its disk: %w", err)
-		s.fail(s.trouble)
-	}
-	s.admit()
-}
-
-// awaitSpace needs the mutex. Reads go on meanwhile, if the store is open.
-func (s *Server) awaitSpace(err error) {
-	s.trouble = fmt.Errorf("the disk is full: %w", err)
-	s.config.Logger.Error("the disk is full; this replica does not vote until there is space", "cause", err)
-	s.repairs.Go(func() {
-		poll := time.NewTicker(spacePoll)
-		defer poll.Stop()
-		for {
-			select {
-			case <-s.life.Done():
-				return
-			case <-poll.C:
-			}
-			if s.hasSpace() {
-				if s.Replace(func(disk.FS) error { return nil }) == nil {
-					s.config.Logger.Info("the disk has space again")
-				}
-				return
-			}
-		}
-	})
-}
-
-func (s *Server) hasSpace() bool {
-	file, err := s.config.FS.Create(spaceFile)
-	if err != nil {
-		return false
-	}
-	block := make([]byte, 64<<10)
-	for offset := 0; offset < spaceBytes && err == nil; offset += len(block) {
-		_, err = file.WriteAt(block, int64(offset))
-	}
-	return errors.Join(err, file.Close(), s.config.FS.Remove(spaceFile)) == nil
-}
-
 // Replace stops the engine, closes the store, lets change work on its files, and
 // starts afresh from them, whether or not change fails.
 func (s *Server) Replace(change func(disk.FS) error) error {
@@ -155,8 +113,9 @@ func (s *Server) Replace(change func(disk.FS) error) error {
 		s.diskFailed(err)
 	} else if s.life.Err() == nil {
 		// Peers believe that the old engine has what they sent. New links make them start over.
-		s.startEngine()
-		s.mesh.Reset()
+		if s.startEngine(); s.engine != nil {
+			s.mesh.Reset()
+		}
 	}
 	return errors.Join(changed, err)
 }

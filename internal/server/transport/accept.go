@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// maxHandshakes lets every member dial at once.
-	maxHandshakes = cluster.MaxMembers + 12
+	// MaxHandshakes lets every member dial at once.
+	MaxHandshakes = cluster.MaxMembers + 12
 	// failurePenalty slows the listener, so that failing handshakes cannot take the processor.
 	failurePenalty = 2 * time.Millisecond
 	maxPenalty     = 100 * time.Millisecond
@@ -23,6 +23,8 @@ const (
 // it is full the oldest goes, so idle strangers keep nobody out; and a flood of
 // them cannot stop this member from dialing the others.
 type handshakes struct {
+	limit int
+
 	mutex    sync.Mutex
 	waiting  []net.Conn // oldest first
 	penalty  time.Duration
@@ -33,7 +35,7 @@ type handshakes struct {
 func (h *handshakes) begin(raw net.Conn) (penalty time.Duration) {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	if len(h.waiting) == maxHandshakes {
+	if len(h.waiting) >= h.limit {
 		_ = h.waiting[0].Close()
 		h.waiting = slices.Delete(h.waiting, 0, 1)
 	}
@@ -65,6 +67,10 @@ func (m *Mesh) accept() {
 		if err != nil {
 			m.Logger.Warn("cannot accept a link", "cause", err)
 			sleep(m.context, time.Second)
+			continue
+		}
+		if m.suspended.Load() {
+			_ = raw.Close()
 			continue
 		}
 		penalty := m.incoming.begin(raw)

@@ -3,6 +3,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"crypto/tls"
@@ -44,6 +45,8 @@ type Config struct {
 	Listener net.Listener // which the mesh closes
 	Handler  Handler
 	Logger   *slog.Logger
+	// Handshakes bounds the connections that have not proved a key. 0 means MaxHandshakes.
+	Handshakes int
 }
 
 // A Mesh is one member's links. It implements engine.Network.
@@ -55,12 +58,13 @@ type Mesh struct {
 	cancel   context.CancelFunc
 	tasks    sync.WaitGroup
 
-	peers    atomic.Pointer[map[cluster.ID]*peer] // replaced, never changed
-	changing sync.Mutex                           // held while peers is replaced
-	incoming handshakes
-	gauge    gauge
-	serial   atomic.Uint64             // of the last link that this member chose
-	linkedAt atomic.Pointer[time.Time] // when a link last came up
+	peers     atomic.Pointer[map[cluster.ID]*peer] // replaced, never changed
+	changing  sync.Mutex                           // held while peers is replaced
+	incoming  handshakes
+	suspended atomic.Bool
+	gauge     gauge
+	serial    atomic.Uint64             // of the last link that this member chose
+	linkedAt  atomic.Pointer[time.Time] // when a link last came up
 
 	sentBytes, receivedBytes, losses atomic.Uint64
 }
@@ -68,6 +72,7 @@ type Mesh struct {
 // New returns a mesh that has no peers yet.
 func New(config Config) (*Mesh, error) {
 	m := &Mesh{Config: config, self: sign.NewSigner(config.Key).Public()}
+	m.incoming.limit = cmp.Or(config.Handshakes, MaxHandshakes)
 	var err error
 	if m.security, err = newSecurity(config.Cluster, config.Key); err != nil {
 		return nil, err
@@ -117,7 +122,13 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 }
 
 // Reset ends every link. New ones follow, and the handler hears of each.
-func (m *Mesh) Reset() {
+func (m *Mesh) Reset() { m.endLinks(false) }
+
+// Suspend ends every link and makes none until Reset, so that the others count this member as missing.
+func (m *Mesh) Suspend() { m.endLinks(true) }
+
+func (m *Mesh) endLinks(suspended bool) {
+	m.suspended.Store(suspended)
 	for _, p := range *m.peers.Load() {
 		p.reset()
 	}

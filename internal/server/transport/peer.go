@@ -72,7 +72,7 @@ func (p *peer) reset() {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	if p.chosen != nil {
-		p.chosen.fail(errors.New("the replica starts afresh"))
+		p.chosen.fail(errors.New("the replica has stopped its engine"))
 	} else if p.member != (cluster.Member{}) {
 		p.startDialing(0)
 	}
@@ -90,7 +90,9 @@ func (p *peer) startDialing(delay time.Duration) {
 		p.stopDialing()
 	}
 	ctx, cancel := context.WithCancel(p.mesh.context)
-	p.stopDialing = cancel
+	if p.stopDialing = cancel; p.mesh.suspended.Load() {
+		return
+	}
 	member := p.member
 	p.mesh.tasks.Go(func() { p.keepDialing(ctx, member, delay) })
 }
@@ -139,7 +141,7 @@ func (p *peer) reportRefusal(ctx context.Context, refused bool) bool {
 func (p *peer) adopt(l *link, key sign.PublicKey, keep func(present *link) bool) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if p.member.Key != key || p.chosen != nil && keep(p.chosen) {
+	if p.member.Key != key || p.mesh.suspended.Load() || p.chosen != nil && keep(p.chosen) {
 		return false
 	}
 	if p.chosen != nil {
