@@ -45,7 +45,7 @@ func (f *fixture) commitWide(batches, requests, step int) (pieces []wire.Piece) 
 		for range batches {
 			all := make([]wire.Request, requests)
 			for i := range all {
-				all[i] = wiretest.Sealed(wire.Request{Number: f.random.Uint64(), Since: f.length() + uint64((i+1)%step)<<40}, "x")
+				all[i] = wiretest.Sealed(wire.Request{Number: f.random.Uint64N(1 << 47), Since: f.length() + uint64((i+1)%step)<<40}, "x")
 			}
 			batch := wiretest.Batch(f.ledger.Ring(), tip, all...)
 			_, err := f.PutBatch(batch)

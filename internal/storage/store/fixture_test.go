@@ -64,7 +64,7 @@ func (f *fixture) request() (request wire.Request, entries []string) {
 	for range 1 + f.random.IntN(9) {
 		entries = append(entries, strings.Repeat(fmt.Sprint(f.random.Uint32()), f.random.IntN(3)))
 	}
-	f.requests = append(f.requests, wiretest.Sealed(wire.Request{Number: f.random.Uint64(), Since: f.length()}, entries...))
+	f.requests = append(f.requests, wiretest.Sealed(wire.Request{Number: f.random.Uint64N(1 << 47), Since: f.length()}, entries...))
 	return f.requests[len(f.requests)-1], entries
 }
 

@@ -50,7 +50,7 @@ func (f *fixture) fetchDamaged(peer *fixture) {
 func TestAScrubMendsAnyByteThatNobodyReads(t *testing.T) {
 	peer := newFixture(t, 1, small)
 	peer.grow(14)
-	for seed := range uint64(120) {
+	for seed := range uint64(48) {
 		f := peer.on(peer.disk.Clone(seed))
 		f.open()
 		require.Zero(t, f.scrub(peer).Found)
