@@ -66,7 +66,7 @@ func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *mac
 		})
 	}
 	next()
-	s.runFor(time.Second / 2) // the liars use up what they had saved
+	s.runFor(time.Second) // the liars use up what they had saved
 	before := s.checker.length()
 	s.runFor(time.Second / 4)
 	s.expectConfiguration(0)
