@@ -19,6 +19,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -45,6 +46,7 @@ type testbed struct {
 	executable string
 	dir        string
 	first      *server
+	processes  []*os.Process
 }
 
 func build(b *testing.B) string {
@@ -108,7 +110,23 @@ func (c *testbed) start(command *exec.Cmd) *os.Process {
 		_ = command.Process.Kill()
 		_ = command.Wait()
 	})
+	c.processes = append(c.processes, command.Process)
 	return command.Process
+}
+
+// processorTime is what the replicas and the gateway have used together.
+func (c *testbed) processorTime() (total time.Duration) {
+	const tick = 10 * time.Millisecond
+	for _, process := range c.processes {
+		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", process.Pid))
+		require.NoError(c.b, err)
+		for _, field := range strings.Fields(string(stat))[13:15] {
+			ticks, err := strconv.Atoi(field)
+			require.NoError(c.b, err)
+			total += time.Duration(ticks) * tick
+		}
+	}
+	return total
 }
 
 func (s *server) issue(b *testing.B, name string) string {

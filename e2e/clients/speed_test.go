@@ -37,31 +37,39 @@ func BenchmarkStockClients(b *testing.B) {
 		{"json-with-keys", asJSON, 1, func() []byte { return fmt.Appendf(nil, `{"texts": [%q], "idempotencyKey": %q}`, text, rand.Text()) }},
 	} {
 		b.Run(protocol.name, func(b *testing.B) {
-			var direct, through []float64
+			var direct, through figures
 			do := func(c caller) error { return c.append(b.Context(), protocol.kind, protocol.body()) }
 			for range runs {
-				direct = append(direct, callsPerSecond(b, c.first, token, protocol.version, do))
-				through = append(through, callsPerSecond(b, gateway, "", protocol.version, do))
+				direct.measure(b, c, func() caller { return c.first.caller(b, token, protocol.version) }, do)
+				through.measure(b, c, func() caller { return gateway.caller(b, "", protocol.version) }, do)
 			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median(direct), "replica-appends/s")
-			b.ReportMetric(median(through), "gateway-appends/s")
-			b.ReportMetric(median(through)/median(direct), "gateway/replica")
+			direct.report(b, "replica")
+			through.report(b, "gateway")
+			b.ReportMetric(median(through.rates)/median(direct.rates), "gateway/replica")
 		})
 	}
 }
 
-func callsPerSecond(b *testing.B, s *server, token string, version int, do func(caller) error) float64 {
+// figures are each run's appends a second, and the microseconds of processor that all servers spent on one.
+type figures struct{ rates, costs []float64 }
+
+func (f *figures) report(b *testing.B, name string) {
+	b.ReportMetric(median(f.rates), name+"-appends/s")
+	b.ReportMetric(median(f.costs), name+"-cpu-µs")
+}
+
+func (f *figures) measure(b *testing.B, servers *testbed, connect func() caller, do func(caller) error) {
 	callers := make([]caller, stockClients)
 	var connecting, running errgroup.Group
 	for i := range callers {
-		callers[i] = s.caller(b, token, version)
+		callers[i] = connect()
 		defer callers[i].CloseIdleConnections()
 		connecting.Go(func() error { return do(callers[i]) })
 	}
 	require.NoError(b, connecting.Wait())
 	var calls atomic.Int64
-	began := time.Now()
+	began, used := time.Now(), servers.processorTime()
 	for _, c := range callers {
 		running.Go(func() (err error) {
 			for ; err == nil && time.Since(began) < runTime; calls.Add(1) {
@@ -71,7 +79,8 @@ func callsPerSecond(b *testing.B, s *server, token string, version int, do func(
 		})
 	}
 	require.NoError(b, running.Wait())
-	return float64(calls.Load()) / time.Since(began).Seconds()
+	f.rates = append(f.rates, float64(calls.Load())/time.Since(began).Seconds())
+	f.costs = append(f.costs, float64((servers.processorTime()-used).Microseconds())/float64(calls.Load()))
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -3,12 +3,19 @@ package cli
 import (
 	"fmt"
 	"log/slog"
+	"os/signal"
+	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/time/rate"
 
 	"github.com/carousel-log/carousel/internal/gateway"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/server/heap"
+	"github.com/carousel-log/carousel/internal/server/logqueue"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 const defaultGatewayAddress = "127.0.0.1:17398"
@@ -32,8 +39,8 @@ tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
 		Example: `  carousel gateway --dir gateway
   curl -N http://` + defaultGatewayAddress + `/v1/follow?from=0`,
 		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return f.serve(command) },
 	}
-	command.RunE = f.run(func(command *cobra.Command, c *remote.Cluster, _ []string) error { return f.serve(command, c) })
 	f.add(command)
 	command.Flags().StringVar(&f.dir, "dir", "", "the gateway's own directory, which is made if it is missing")
 	command.Flags().StringVar(&f.http, "http", "", "serve gRPC and HTTP at this `host:port` (default "+defaultGatewayAddress+", unless --kafka is given)")
@@ -44,9 +51,38 @@ tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
 	return command
 }
 
-func (f *gatewayFlags) serve(command *cobra.Command, c *remote.Cluster) error {
+// connect is clientFlags.open for a server, whose warnings go to its log for as long as it runs.
+func (f *gatewayFlags) connect(command *cobra.Command, logger *slog.Logger) (*remote.Cluster, error) {
+	options, err := f.options(command)
+	if err != nil {
+		return nil, err
+	}
+	settings, err := config.LoadClient(f.config)
+	if err != nil {
+		return nil, err
+	}
+	seldom := rate.Sometimes{Interval: time.Minute}
+	options.Warn = func(id cluster.ID, reason error) {
+		logger.Warn("passing over a replica", "replica", id, "reason", reason)
+	}
+	options.Throttled = func(id cluster.ID, limit string) {
+		seldom.Do(func() { logger.Warn("a replica slows appends down", "replica", id, "reason", limit) })
+	}
+	return remote.New(settings, options), nil
+}
+
+func (f *gatewayFlags) serve(command *cobra.Command) error {
 	heap.Limit()
-	logger := slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))
+	// The log's reader may stall or go away, and what can be reloaded needs no signal.
+	signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
+	log := logqueue.New(slog.NewTextHandler(command.ErrOrStderr(), nil))
+	defer log.Close()
+	logger := slog.New(log)
+	c, err := f.connect(command, logger)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
 	g, err := gateway.Open(gateway.Options{Dir: f.dir, Cluster: c, Logger: logger, Version: buildVersion()})
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/server/api/endpoint"
+	"github.com/carousel-log/carousel/internal/server/connlimit"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
@@ -56,8 +57,16 @@ func Open(o Options) (*Gateway, error) {
 		return nil, err
 	}
 	g.Limits = settings.Limits
+	if most := connectionsWithin(connlimit.Descriptors()); most < g.Limits.Connections {
+		g.Limits.Connections = most
+		o.Logger.Warn("this process may open too few files for limits.connections, and takes fewer clients; raise its limit (ulimit -n)", "connections", most)
+	}
 	return g, nil
 }
+
+// connectionsWithin is how many connections each of two ports may have. A quarter of the descriptors is left for
+// files and replicas, and each port holds some connections beyond its limit, to tell them of it.
+func connectionsWithin(descriptors int) int { return max(4, descriptors/8*3-64) }
 
 // Path returns the path of one of the gateway's files.
 func (g *Gateway) Path(name string) string { return filepath.Join(g.Dir, name) }

@@ -66,6 +66,9 @@ func (p *page) add(entry []byte) bool {
 		}
 		p.held += more
 	}
+	if size := wire.EntryOverhead + len(entry); p.entries.Count() == 0 {
+		p.entries = wire.NewEntries(make([]byte, min(p.count*size, p.bytes+size)))
+	}
 	return p.entries.Add(entry) == nil && p.entries.Count() < p.count && max(len(p.entries.Packed()), p.entries.Count()*entryCost/pageCopies) < p.bytes
 }
 

@@ -3,6 +3,7 @@
 package metrics
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"maps"
@@ -57,24 +58,13 @@ type Source interface {
 	Ready() error
 }
 
-// Handler serves /metrics, /livez, /readyz and, if asked, /debug/pprof.
-func Handler(source Source, timings *Timings, profiles bool) http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+// Handler serves /metrics, /livez, /readyz and, if asked, /debug/pprof. Clients writes the metrics of their port.
+func Handler(source Source, timings *Timings, clients func(io.Writer), profiles bool) http.Handler {
+	mux := Probes(func(_ context.Context, w io.Writer) {
 		writeState(w, source)
 		conform(w, timings.set.WritePrometheus)
-		WriteProcess(w)
-	})
-	// A replica that is behind or cut off is alive: restarting it would not help.
-	mux.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := source.Ready(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ready")
-	})
+		clients(w)
+	}, func(context.Context) error { return source.Ready() })
 	if profiles {
 		mux.HandleFunc("/debug/pprof/", pprof.Index)
 		mux.HandleFunc("/debug/pprof/profile", pprof.Profile)

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-
-	"github.com/VictoriaMetrics/metrics"
 )
 
 // The patterns of what replicas and gateways both serve.
@@ -23,7 +21,7 @@ func Probes(write func(context.Context, io.Writer), ready func(context.Context) 
 	mux.HandleFunc(MetricsRoute, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 		write(r.Context(), w)
-		metrics.WriteProcessMetrics(w)
+		WriteProcess(w)
 	})
 	// A server that is behind or cut off is alive: restarting it would not help.
 	mux.HandleFunc(LiveRoute, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") })

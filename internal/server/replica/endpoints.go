@@ -30,6 +30,7 @@ type endpoint struct {
 // endpoints are what a server offers to clients and to its operator's tools.
 type endpoints struct {
 	all     []endpoint
+	clients *api.Server
 	running sync.WaitGroup
 }
 
@@ -44,8 +45,9 @@ func (s *Server) openClientServer() error {
 		c.Logger.Warn("this process may open too few files for limits.connections, and takes fewer clients; raise its limit (ulimit -n)",
 			"open_files", connlimit.Descriptors(), "connections", s.limits.clients)
 	}
-	service, err := api.NewServer(api.Options{Backend: s, Replica: &limited, Check: c.Check, Logger: c.Logger, Version: c.Version})
+	service, err := api.NewServer(api.Options{Backend: s, Replica: &limited, Ready: s.Ready, Check: c.Check, Logger: c.Logger, Version: c.Version})
 	if err == nil {
+		s.endpoints.clients = service
 		s.endpoints.all = append(s.endpoints.all, endpoint{"clients", listener, service.Serve, service.Close})
 	}
 	return err
@@ -63,7 +65,8 @@ func (s *Server) openAdminServer() error {
 	listener = connlimit.Listen(listener, s.limits.admin)
 	server := &http.Server{
 		MaxHeaderBytes: adminHeaderBytes, ErrorLog: slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug),
-		Handler: metrics.Handler(s, s.metrics, c.Replica.Pprof), ReadHeaderTimeout: adminHeaderTimeout, IdleTimeout: adminIdleTimeout,
+		Handler:           metrics.Handler(s, s.metrics, s.endpoints.clients.WriteMetrics, c.Replica.Pprof),
+		ReadHeaderTimeout: adminHeaderTimeout, IdleTimeout: adminIdleTimeout,
 	}
 	s.endpoints.all = append(s.endpoints.all, endpoint{"metrics", listener, server.Serve, func() { _ = server.Close() }})
 	return nil
