@@ -4,10 +4,12 @@ import (
 	"crypto/tls"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -125,4 +127,30 @@ func TestTokensAndTLSAreDemanded(t *testing.T) {
 	require.Len(t, c.Texts(), 1)
 	require.NoError(t, access.Revoke(tokens, "writer"))
 	requireClosed(t, writing, metadata, "a revoked token")
+}
+
+func TestARequestBehindALongWaitHoldsNobodyUp(t *testing.T) {
+	g := start(t, startCluster(t, apitest.Options{Replicas: 1}), settings{})
+	waiter, waiting := g.dial(), kt.Fetch("t", 0, 1)
+	produce(waiter, kt.Nobody, "a")
+	waiting.MinBytes, waiting.MaxWaitMillis = 1, 30_000
+	fetched := kt.Send[*kmsg.FetchResponse](waiter, waiting)
+	behind := sendProduce(waiter, kt.Produce("t", 0, make([]byte, 16<<20-100)))
+	require.Equal(t, outcome{0, 1}, produce(g.dial(), kt.Nobody, string(make([]byte, 700_000))))
+	require.NotEmpty(t, fetched().Topics[0].Partitions[0].RecordBatches, "the fetch had to time out first")
+	require.Equal(t, errcode.MessageTooLarge, behind().code)
+}
+
+func TestOneRequestDoesBoundedWork(t *testing.T) {
+	conn := start(t, startCluster(t, apitest.Options{Replicas: 1}), settings{}).dial()
+	bombs := kt.Produce("t", 0, kt.Batch(kt.Nobody, 4, kt.Record{Value: make([]byte, 5<<20)}))
+	bombs.Topics[0].Partitions = slices.Repeat(bombs.Topics[0].Partitions, 1000)
+	answers := kt.Do[*kmsg.ProduceResponse](conn, bombs).Topics[0].Partitions
+	require.Equal(t, errcode.MessageTooLarge, answers[0].ErrorCode)
+	require.Equal(t, errcode.RequestTimedOut, answers[40].ErrorCode)
+	greedy := kt.CreateTopic("t", 1)
+	for i := range 100 {
+		greedy.Topics = append(greedy.Topics, kt.CreateTopic(fmt.Sprint(i), 1000).Topics...)
+	}
+	require.Equal(t, errcode.PolicyViolation, kt.Do[*kmsg.CreateTopicsResponse](conn, greedy).Topics[1].ErrorCode)
 }

@@ -3,10 +3,14 @@
 package kafka_test
 
 import (
+	"bufio"
 	"context"
 	"fmt"
+	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -153,5 +157,59 @@ func checkTopic(t *testing.T, g *gateway, acknowledged map[place]string) {
 			require.GreaterOrEqual(t, n, next[lane], "producer %d is out of order at offset %d", name, r.Offset)
 			next[lane], read = n+1, read+1
 		})
+	}
+}
+
+// A cluster without a quorum makes requests time out, and then commits what they left behind.
+func TestLibrdkafkaProducesOnceThroughKillsAndALostQuorum(t *testing.T) {
+	c := startCluster(t, 6)
+	g := c.startGateway()
+	c.carousel("topic", "create", killsTopic)
+	producer := exec.CommandContext(bounded(t), "kcat", "-b", g.address, "-P", "-E", "-d", "msg", "-t", killsTopic,
+		"-X", "enable.idempotence=true", "-X", "batch.num.messages=50", "-X", "request.timeout.ms=1000")
+	input, err := producer.StdinPipe()
+	require.NoError(t, err)
+	complaints, err := producer.StderrPipe()
+	require.NoError(t, err)
+	require.NoError(t, producer.Start())
+	timedOut, drained := make(chan struct{}), make(chan struct{})
+	go watchFor(complaints, "Request timed out", timedOut, drained)
+	sent, watcher := 0, franz(t, g.address, kgo.ConsumeTopics(killsTopic), kgo.MetadataMinAge(100*time.Millisecond))
+	send := func() {
+		_, err := io.WriteString(input, lines(numbered(sent, sent+4000)))
+		require.NoError(t, err)
+		sent += 4000
+	}
+	for range 3 {
+		before := sent
+		send()
+		for ctx, seen := bounded(t), int64(-1); seen < int64(before); require.NoError(t, ctx.Err()) {
+			watcher.PollFetches(ctx).EachRecord(func(r *kgo.Record) { seen = r.Offset })
+		}
+		g.kill()
+		g.start()
+	}
+	c.kill(0)
+	c.kill(1)
+	send()
+	select {
+	case <-timedOut:
+	case <-drained:
+		t.Fatal("no request timed out")
+	}
+	c.start(0)
+	input.Close()
+	<-drained
+	require.NoError(t, producer.Wait())
+	require.Equal(t, lines(numbered(0, sent)), g.kcat(t, "", "-C", "-t", killsTopic, "-e"))
+}
+
+func watchFor(output io.Reader, words string, seen, ended chan struct{}) {
+	defer close(ended)
+	see := sync.OnceFunc(func() { close(seen) })
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		if strings.Contains(lines.Text(), words) {
+			see()
+		}
 	}
 }

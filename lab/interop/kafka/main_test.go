@@ -19,6 +19,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/cli/localcluster"
 	members "github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 // patience bounds each wait.
@@ -67,12 +68,18 @@ type cluster struct {
 }
 
 func startCluster(t testing.TB, replicas int) *cluster {
+	return startClusterWith(t, replicas, func(*config.Settings) {})
+}
+
+func startClusterWith(t testing.TB, replicas int, adjust func(*config.Settings)) *cluster {
 	const gateways = 3
+	settings := config.DefaultSettings()
+	adjust(&settings)
 	port, release, err := localcluster.ReservePorts(replicas + gateways)
 	require.NoError(t, err)
 	t.Cleanup(release)
 	c := &cluster{t, t.TempDir(), make([]*localcluster.Process, replicas), port + replicas*localcluster.PortsPerReplica}
-	_, err = localcluster.Create(c.dir, localcluster.Options{Replicas: replicas, Port: port})
+	_, err = localcluster.Create(c.dir, localcluster.Options{Replicas: replicas, Port: port, Settings: settings})
 	require.NoError(t, err)
 	for id := range replicas {
 		c.start(id)
@@ -107,11 +114,15 @@ type gateway struct {
 	command      *exec.Cmd
 }
 
-func (c *cluster) startGateway() *gateway {
+func (c *cluster) newGateway() *gateway {
 	g := &gateway{cluster: c, dir: c.t.TempDir(), address: fmt.Sprint("127.0.0.1:", c.nextPort)}
 	c.nextPort += localcluster.PortsPerReplica
+	return g
+}
+
+func (c *cluster) startGateway() *gateway {
+	g := c.newGateway()
 	g.start()
-	c.t.Cleanup(g.kill)
 	return g
 }
 
@@ -123,6 +134,7 @@ func (g *gateway) start() {
 	output, err := g.command.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, g.command.Start())
+	t.Cleanup(g.kill)
 	line, _ := bufio.NewReader(output).ReadString('\n')
 	require.Equal(t, "kafka://"+g.address+"\n", line)
 }
@@ -130,4 +142,9 @@ func (g *gateway) start() {
 func (g *gateway) kill() {
 	_ = g.command.Process.Kill() // It may have ended.
 	_ = g.command.Wait()
+}
+
+func (g *gateway) stop() {
+	require.NoError(g.cluster.t, g.command.Process.Signal(syscall.SIGTERM))
+	require.NoError(g.cluster.t, g.command.Wait())
 }

@@ -66,7 +66,9 @@ func TestExpansionIsBounded(t *testing.T) {
 	for codec := int16(codecGzip); codec <= codecZstd; codec++ {
 		_, err := rebuild(new(Reader), kafkatest.Batch(kafkatest.Nobody, codec, kafkatest.Record{Value: make([]byte, MaxBytes-20)}))
 		require.NoError(t, err, "codec %d", codec)
-		require.Equal(t, errcode.MessageTooLarge, codeOf(t, kafkatest.Batch(kafkatest.Nobody, codec, kafkatest.Record{Value: make([]byte, MaxBytes)})), "codec %d", codec)
+		for _, size := range []int{MaxBytes, 2 * MaxBytes} {
+			require.Equal(t, errcode.MessageTooLarge, codeOf(t, kafkatest.Batch(kafkatest.Nobody, codec, kafkatest.Record{Value: make([]byte, size)})), "codec %d", codec)
+		}
 	}
 }
 

@@ -18,6 +18,9 @@ import (
 // MaxBytes bounds what a batch expands to. More would not fit in one request to the cluster.
 const MaxBytes = wire.MaxRequestBytes
 
+// slack has room for one more block of zstd's, or a stream that is too long would seem corrupt.
+const slack = 256 << 10
+
 // The codecs, by Kafka's numbers.
 const (
 	uncompressed = iota
@@ -47,7 +50,7 @@ func (e *expander) expand(codec int16, data []byte) ([]byte, error) {
 		return nil, errcode.New(errcode.UnsupportedCompressionType, "codec %d is not gzip, snappy, lz4 or zstd", codec)
 	}
 	if e.buffer == nil {
-		e.buffer = make([]byte, 0, MaxBytes+1)
+		e.buffer = make([]byte, 0, MaxBytes+slack)
 	}
 	expanded, err := e.decompress(codec, data)
 	switch {

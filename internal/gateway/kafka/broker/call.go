@@ -3,6 +3,7 @@ package broker
 import (
 	"context"
 	"encoding/binary"
+	"io"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -18,6 +19,7 @@ type call struct {
 	*conn
 	api         *api
 	request     kmsg.Request
+	batches     []*io.SectionReader // of a Produce, until it has begun
 	correlation uint32
 	clientID    string
 	arrived     time.Time

@@ -91,7 +91,7 @@ func (c *call) writeCommits(commits []envelope.Commit, codes []int16) int16 {
 			continue
 		}
 		entries = append(entries, commit.Append(nil))
-		if bytes += len(entries[len(entries)-1]); bytes > 2*maxRequestBytes {
+		if bytes += len(entries[len(entries)-1]); bytes > 2*maxFieldBytes {
 			return errcode.InvalidCommitOffsetSize
 		}
 	}

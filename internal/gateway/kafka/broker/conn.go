@@ -45,7 +45,10 @@ type conn struct {
 	pending   chan *call
 	allowance *semaphore.Weighted
 	waiting   sync.WaitGroup // for the pending calls whose work has yet to be done
-	fetches   int            // the answerer's
+
+	// These are the answerer's.
+	fetches int
+	doubted time.Time // when it last told of a batch that its outcome is unknown
 
 	// The server's mutex guards these.
 	holder string
@@ -106,37 +109,40 @@ func transferDeadline(size int) time.Time {
 	return time.Now().Add(transferTimeout + time.Duration(size/minRate)*time.Second)
 }
 
-// frame reads the next message.
-func (c *conn) frame() ([]byte, spool.Share, error) {
-	limit, deadline := maxProduceBytes, time.Now().Add(idleTimeout)
+// readSize waits for the next message, and gives it a deadline.
+func (c *conn) readSize() (int, error) {
+	limit, deadline := uint32(maxRequestBytes), time.Now().Add(idleTimeout)
 	if !c.loggedIn() {
-		limit, deadline = spool.SmallBytes, c.opened.Add(loginTimeout)
+		limit, deadline = maxLoginBytes, c.opened.Add(loginTimeout)
 	}
-	var prefix [4]byte
+	var size uint32
 	_ = c.socket.SetReadDeadline(deadline) // The read fails too if this does.
-	if _, err := io.ReadFull(c.in, prefix[:]); err != nil {
-		return nil, spool.Share{}, err
-	}
-	size := binary.BigEndian.Uint32(prefix[:])
-	if size > uint32(limit) {
-		return nil, spool.Share{}, fmt.Errorf("a request of %d bytes, where the limit is %d; or it speaks TLS or HTTP to a port that does not", size, limit)
+	if err := binary.Read(c.in, binary.BigEndian, &size); err != nil {
+		return 0, err
+	} else if size > limit {
+		return 0, fmt.Errorf("a request of %d bytes, where the limit is %d; or it speaks TLS or HTTP to a port that does not", size, limit)
 	} else if c.loggedIn() {
 		_ = c.socket.SetReadDeadline(transferDeadline(int(size)))
 	}
-	return c.requests.Receive(c.ctx, c.in, int(size))
+	return int(size), nil
 }
 
 // read takes one request, and does the part of its work that must not wait for the answers before it.
 func (c *conn) read() error {
-	data, share, err := c.frame()
+	size, err := c.readSize()
 	if err != nil {
 		return err
 	}
-	defer share.Release()
-	if c.login.step == awaitingBareToken {
-		return c.readBareToken(data)
+	message, err := c.requests.Receive(c.in, size)
+	if err != nil {
+		return err
 	}
-	next, err := c.decode(data)
+	defer message.Close()
+	request := io.NewSectionReader(message, 0, int64(size))
+	if c.login.step == awaitingBareToken {
+		return c.readBareToken(request)
+	}
+	next, err := c.decode(request)
 	if err != nil {
 		return err
 	}

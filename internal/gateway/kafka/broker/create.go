@@ -12,6 +12,9 @@ import (
 	"github.com/carousel-log/carousel/internal/gateway/kafka/index"
 )
 
+// maxNewPartitions keeps one request from taking all the partitions that there can be.
+const maxNewPartitions = 10_000
+
 var (
 	errTopicName = errcode.New(errcode.InvalidTopic, "a topic's name is 1 to %d letters, digits, dots, underscores and hyphens", envelope.MaxTopicBytes)
 	errExists    = errcode.New(errcode.TopicAlreadyExists, "the topic exists already")
@@ -21,9 +24,12 @@ var (
 func (c *call) createTopics(r *kmsg.CreateTopicsRequest) (kmsg.Response, error) {
 	ctx, cancel := c.within(r.TimeoutMillis, lookupTimeout, maxWriteTimeout)
 	defer cancel()
-	named := map[string]int{}
-	for _, topic := range r.Topics {
-		named[topic.Topic]++
+	named, partitions := map[string]int{}, 0
+	for _, asked := range r.Topics {
+		if topic, err := newTopic(&asked); err == nil {
+			partitions += int(topic.Partitions)
+		}
+		named[asked.Topic]++
 	}
 	response := kmsg.NewPtrCreateTopicsResponse()
 	for _, asked := range r.Topics {
@@ -33,6 +39,8 @@ func (c *call) createTopics(r *kmsg.CreateTopicsRequest) (kmsg.Response, error) 
 			continue
 		case named[asked.Topic] > 1:
 			named[asked.Topic], err = 0, errcode.New(errcode.InvalidRequest, "the request names the topic twice")
+		case err == nil && partitions > maxNewPartitions:
+			err = errcode.New(errcode.PolicyViolation, "one request may make at most %d partitions", maxNewPartitions)
 		case err == nil:
 			err = c.create(ctx, topic, r.ValidateOnly)
 		}

@@ -1,93 +1,113 @@
 package broker
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
+	"io"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
-
-	"github.com/carousel-log/carousel/internal/base/codec"
 )
 
-// Limits on one request. Decoded, it can take many times its size.
+// Limits on one request.
 const (
-	maxProduceBytes = 32 << 20
-	// maxRequestBytes bounds any other request, and what a Produce has apart from its records.
-	maxRequestBytes = 1 << 20
+	maxRequestBytes = 100 << 20 // as in Kafka, whose clients know no other
+	maxLoginBytes   = 4 << 10
+	// maxFieldBytes bounds all of it but its records. Decoded, that can take many times as much.
+	maxFieldBytes = 1 << 20
+	// usualFieldBytes can be decoded by all connections at once.
+	usualFieldBytes = 16 << 10
 	// maxItems bounds the topics, partitions, groups and members that it names.
 	maxItems = 16384
 
 	byteWeight, itemWeight = 8, 256
-	// smallBytes can be decoded by all connections at once.
-	smallBytes = 1 << 10
 )
 
 var errBusy = errors.New("too many large requests await their answers")
 
 // decode reads a request, and counts it against the bounds on those that are pending.
-func (c *conn) decode(data []byte) (*call, error) {
+func (c *conn) decode(request *io.SectionReader) (*call, error) {
 	next := &call{conn: c, arrived: time.Now()}
-	body, err := next.decodeHeader(data)
-	if err != nil {
+	weight, err := next.scan(newScanner(request, usualFieldBytes))
+	if errors.Is(err, errLong) {
+		weight, err = next.scanLong(request)
+	}
+	if err != nil && next.api != nil {
+		return nil, fmt.Errorf("its %s request: %w", kmsg.NameForKey(next.request.Key()), err)
+	} else if err != nil {
+		return nil, fmt.Errorf("its request: %w", err)
+	}
+	if err := next.charge(weight); err != nil {
+		next.end()
 		return nil, err
 	}
-	weight, err := next.decodeBody(body)
-	if err != nil {
-		return nil, fmt.Errorf("its %s request: %w", kmsg.NameForKey(next.request.Key()), err)
-	}
-	pool := c.allowance
-	if weight <= allowance {
-		err = pool.Acquire(c.ctx, weight)
-	} else if pool = c.decoded; !pool.TryAcquire(weight) {
-		err = errBusy
-	}
-	next.freed = append(next.freed, func() { pool.Release(weight) })
-	return next, err
+	return next, nil
 }
 
-func (c *call) decodeHeader(data []byte) (body []byte, err error) {
-	r := codec.NewReader(data)
-	key, version := kmsg.Key(r.U16()), int16(r.U16())
-	c.correlation = r.U32()
-	c.clientID = string(r.Take(max(0, int(int16(r.U16())))))
-	switch c.api, c.request = apis[key], key.Request(); {
-	case r.Err() != nil:
-		return nil, fmt.Errorf("a request's header is %w", r.Err())
-	case key == kmsg.ApiVersions && version > c.api.newest:
-		c.api = tooNew
-		return nil, nil
-	case c.api == nil || version < c.api.oldest || version > c.api.newest:
-		return nil, fmt.Errorf("the request %s (%d) is not supported in version %d", key.Name(), key, version)
+func (c *call) scanLong(request *io.SectionReader) (weight int64, err error) {
+	c.decoding.Lock()
+	defer c.decoding.Unlock()
+	if weight, err = c.scan(newScanner(request, maxFieldBytes)); errors.Is(err, errLong) {
+		err = fmt.Errorf("it has more than %d bytes that are not records", maxFieldBytes)
 	}
-	c.request.SetVersion(version)
-	scanner{r, c.request.IsFlexible()}.tags()
-	return r.Rest(), r.Err()
+	return weight, err
 }
 
-func (c *call) decodeBody(body []byte) (weight int64, err error) {
-	size := len(body)
-	if produce, isProduce := c.request.(*kmsg.ProduceRequest); isProduce {
-		if size, err = scanProduce(produce, body); err != nil {
-			return 0, err
+// charge waits for the connection's allowance. A request too heavy for that needs room that all share, and a part of it.
+func (c *call) charge(weight int64) error {
+	own := weight
+	if weight > allowance {
+		if !c.decoded.TryAcquire(weight) {
+			return errBusy
 		}
+		own, c.freed = allowance/5, append(c.freed, func() { c.decoded.Release(weight) })
 	}
-	if size > maxRequestBytes {
-		return 0, fmt.Errorf("it has %d bytes that are not records, and the limit is %d", size, maxRequestBytes)
-	} else if size > smallBytes {
-		c.decoding.Lock()
-		defer c.decoding.Unlock()
+	err := c.allowance.Acquire(c.ctx, own)
+	if err == nil {
+		c.freed = append(c.freed, func() { c.allowance.Release(own) })
 	}
-	if err := c.request.ReadFrom(body); err != nil {
+	return err
+}
+
+// scan returns about how much memory the decoded request and its answer take.
+func (c *call) scan(s *scanner) (weight int64, err error) {
+	if err := c.scanHeader(s); err != nil || c.api == tooNew {
 		return 0, err
+	}
+	body := len(s.kept)
+	if c.request.Key() == kmsg.Produce.Int16() {
+		c.batches = s.produce(c.request.GetVersion())
+	} else {
+		s.take(s.left())
+	}
+	if s.err != nil {
+		return 0, s.err
+	} else if err := c.request.ReadFrom(s.kept[body:]); err != nil {
+		return 0, errMalformed
 	}
 	items := countItems(c.request)
 	if items > maxItems {
 		return 0, fmt.Errorf("it names %d things, and the limit is %d", items, maxItems)
 	}
-	return int64(len(c.clientID) + size*byteWeight + items*itemWeight), nil
+	return int64(len(s.kept)*byteWeight + items*itemWeight), nil
+}
+
+func (c *call) scanHeader(s *scanner) error {
+	key, version := kmsg.Key(s.unsigned(2)), int16(s.unsigned(2))
+	c.correlation, c.clientID = s.unsigned(4), string(s.text())
+	switch api := apis[key]; {
+	case s.err != nil:
+	case key == kmsg.ApiVersions && version > api.newest:
+		c.api, c.request = tooNew, key.Request()
+	case api == nil || version < api.oldest || version > api.newest:
+		return fmt.Errorf("%s (%d) is not supported in version %d", key.Name(), key, version)
+	default:
+		c.api, c.request = api, key.Request()
+		c.request.SetVersion(version)
+		s.flexible = c.request.IsFlexible()
+		s.tags()
+	}
+	return s.err
 }
 
 func countItems(request kmsg.Request) int {
@@ -126,67 +146,4 @@ func count[T any](topics []T, parts func(T) int) int {
 		total += parts(topic)
 	}
 	return total
-}
-
-// scanProduce returns the size of a Produce without its records, and allocates nothing.
-func scanProduce(request *kmsg.ProduceRequest, body []byte) (size int, err error) {
-	s := scanner{codec.NewReader(body), request.IsFlexible()}
-	if request.Version >= 3 {
-		s.skipString() // the transactional id
-	}
-	s.Take(2 + 4) // acks and timeout
-	size = len(body)
-	for topics := s.length(); topics > 0 && s.Err() == nil; topics-- {
-		s.skipString()
-		for partitions := s.length(); partitions > 0 && s.Err() == nil; partitions-- {
-			s.U32()
-			size -= len(s.Take(s.length()))
-			s.tags()
-		}
-		s.tags()
-	}
-	s.tags()
-	return size, s.Err()
-}
-
-// A scanner skips the fields of a message, whose lengths are varints in the flexible versions.
-type scanner struct {
-	*codec.Reader
-	flexible bool
-}
-
-func (s scanner) uvarint() int {
-	v, size := binary.Uvarint(s.Rest())
-	if size <= 0 || size > binary.MaxVarintLen32 || v > math.MaxInt32 {
-		s.Failf("a bad varint")
-		return 0
-	}
-	s.Take(size)
-	return int(v)
-}
-
-// length reads that of a list or of some bytes. Null is 0.
-func (s scanner) length() int {
-	if s.flexible {
-		return max(0, s.uvarint()-1)
-	}
-	return max(0, int(int32(s.U32())))
-}
-
-func (s scanner) skipString() {
-	if s.flexible {
-		s.Take(s.length())
-	} else {
-		s.Take(max(0, int(int16(s.U16()))))
-	}
-}
-
-func (s scanner) tags() {
-	if !s.flexible {
-		return
-	}
-	for count := s.uvarint(); count > 0 && s.Err() == nil; count-- {
-		s.uvarint()
-		s.Take(s.uvarint())
-	}
 }

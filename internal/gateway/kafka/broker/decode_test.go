@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"bytes"
+	"io"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -9,7 +11,7 @@ import (
 	"github.com/carousel-log/carousel/internal/gateway/kafka/kafkatest"
 )
 
-// The scan that bounds a Produce must see the same records as kmsg does.
+// The scan of a Produce must see the same records as kmsg does.
 func FuzzDecode(f *testing.F) {
 	for key, api := range apis {
 		for version := api.oldest; version <= api.newest; version++ {
@@ -22,19 +24,20 @@ func FuzzDecode(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		c := &call{conn: &conn{Server: new(Server)}}
-		body, err := c.decodeHeader(data)
-		if err == nil {
-			_, err = c.decodeBody(body)
+		c, s := new(call), newScanner(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), maxFieldBytes)
+		if _, err := c.scan(s); err != nil || c.request.Key() != kmsg.Produce.Int16() {
+			return
 		}
-		if produce, isProduce := c.request.(*kmsg.ProduceRequest); isProduce && err == nil {
-			size, _ := scanProduce(produce, body)
-			for _, topic := range produce.Topics {
-				for _, partition := range topic.Partitions {
-					size += len(partition.Records)
-				}
+		header, whole := newScanner(s.request, maxFieldBytes), &kmsg.ProduceRequest{Version: c.request.GetVersion()}
+		require.NoError(t, new(call).scanHeader(header))
+		require.NoError(t, whole.ReadFrom(data[header.at:]))
+		for _, topic := range whole.Topics {
+			for _, partition := range topic.Partitions {
+				records, _ := io.ReadAll(c.batches[0])
+				require.Equal(t, string(partition.Records), string(records))
+				c.batches = c.batches[1:]
 			}
-			require.Equal(t, len(body), size)
 		}
+		require.Empty(t, c.batches)
 	})
 }

@@ -72,6 +72,7 @@ func (c *call) await(r *kmsg.FetchRequest) plan {
 		if p.bytes >= int(r.MinBytes) || p.full || p.failed || ctx.Err() != nil {
 			return p
 		}
+		time.Sleep(time.Duration(len(p.readings)/100) * time.Millisecond) // so a wide fetch does not look at every change
 		select {
 		case <-changed:
 		case <-ctx.Done():
@@ -125,41 +126,4 @@ func lookupCode(err error) int16 {
 		return errcode.OffsetOutOfRange
 	}
 	return errcode.NotLeaderOrFollower
-}
-
-// The timestamps that stand for a partition's ends.
-const latest, earliest = -1, -2
-
-func (c *call) listOffsets(r *kmsg.ListOffsetsRequest) (kmsg.Response, error) {
-	response, stale := kmsg.NewPtrListOffsetsResponse(), c.sync()
-	for _, topic := range r.Topics {
-		answers := kmsg.ListOffsetsResponseTopic{Topic: topic.Topic}
-		for _, partition := range topic.Partitions {
-			answer := kmsg.NewListOffsetsResponseTopicPartition()
-			if answer.Partition, answer.ErrorCode = partition.Partition, lookupCode(stale); stale == nil {
-				answer.Offset, answer.Timestamp, answer.ErrorCode = c.offsetAt(topic.Topic, partition.Partition, partition.Timestamp)
-			}
-			answers.Partitions = append(answers.Partitions, answer)
-		}
-		response.Topics = append(response.Topics, answers)
-	}
-	return response, nil
-}
-
-func (c *call) offsetAt(topic string, partition int32, time int64) (offset, timestamp int64, code int16) {
-	var err error
-	switch timestamp = -1; {
-	case time == latest:
-		offset, err = c.Index.End(topic, partition)
-	case time == earliest:
-		_, err = c.Index.End(topic, partition)
-	case time < 0:
-		return -1, -1, errcode.UnsupportedVersion
-	default:
-		offset, timestamp, err = c.Index.OffsetAt(topic, partition, time)
-	}
-	if err != nil {
-		return -1, -1, lookupCode(err)
-	}
-	return offset, timestamp, errcode.None
 }

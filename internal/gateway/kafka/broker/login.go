@@ -3,6 +3,7 @@ package broker
 import (
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -81,8 +82,12 @@ func (c *call) saslAuthenticate(r *kmsg.SASLAuthenticateRequest) finisher {
 	return answered(new(kmsg.SASLAuthenticateResponse))
 }
 
-func (c *conn) readBareToken(message []byte) error {
-	if err := c.logIn(message); err != nil {
+func (c *conn) readBareToken(request io.Reader) error {
+	message, err := io.ReadAll(io.LimitReader(request, maxLoginBytes))
+	if err == nil {
+		err = c.logIn(message)
+	}
+	if err != nil {
 		return err
 	}
 	next := &call{conn: c}

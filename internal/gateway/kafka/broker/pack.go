@@ -3,6 +3,8 @@ package broker
 import (
 	"bytes"
 	"fmt"
+	"io"
+	"slices"
 
 	"github.com/carousel-log/carousel/internal/gateway/kafka/batch"
 	"github.com/carousel-log/carousel/internal/gateway/kafka/envelope"
@@ -11,13 +13,26 @@ import (
 
 // A packer turns a batch into entries, and keeps its buffers for the next.
 type packer struct {
-	reader        batch.Reader
-	entry, packed []byte
+	reader              batch.Reader
+	sent, entry, packed []byte
 }
 
-func (k *packer) pack(p *production, records []byte) (wire.Entries, error) {
+func (k *packer) load(records *io.SectionReader) error {
+	size := int(records.Size())
+	if size > batch.MaxBytes {
+		return fmt.Errorf("a batch of %d bytes is %w: the limit is %d (4 MiB)", size, wire.ErrTooLarge, batch.MaxBytes)
+	}
+	k.sent = slices.Grow(k.sent[:0], size)[:size]
+	_, err := io.ReadFull(records, k.sent)
+	return err
+}
+
+func (k *packer) pack(p *production, records *io.SectionReader) (wire.Entries, error) {
+	if err := k.load(records); err != nil {
+		return wire.Entries{}, err
+	}
 	entries := wire.NewEntries(k.packed)
-	err := k.reader.Read(records, func(r *envelope.Record) error {
+	err := k.reader.Read(k.sent, func(r *envelope.Record) error {
 		if r.First {
 			p.idempotent, p.sequence = r.Idempotent, r.Sequence
 		}
@@ -32,7 +47,9 @@ func (k *packer) pack(p *production, records []byte) (wire.Entries, error) {
 		k.entry = nil
 	}
 	if k.packed, p.count = entries.Packed(), int32(entries.Count()); err != nil {
+		p.expanded = batch.MaxBytes // for all that is known
 		return wire.Entries{}, err
 	}
+	p.expanded = len(k.packed)
 	return wire.ParseEntries(bytes.Clone(k.packed))
 }

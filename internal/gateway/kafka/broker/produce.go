@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -18,11 +19,17 @@ import (
 // The bounds on the timeout that a client gives a write.
 const minWriteTimeout, maxWriteTimeout = time.Second, time.Minute
 
+// maxExpanded bounds the work of one request. Its client sends the batches beyond that again.
+const maxExpanded = 128 << 20
+
+var errExpanded = errcode.New(errcode.RequestTimedOut, "the batches before this one in the request expand to more than %d bytes", maxExpanded)
+
 // A production is one partition's batch, which lands whole or not at all.
 type production struct {
 	topic      string
 	partition  int32
 	count      int32
+	expanded   int // bytes
 	idempotent bool
 	sequence   envelope.Sequence // of the first record
 
@@ -39,18 +46,21 @@ func (c *call) produce(r *kmsg.ProduceRequest) finisher {
 	}
 	ctx, cancel := c.within(r.TimeoutMillis, least, maxWriteTimeout)
 	c.freed = append(c.freed, cancel)
-	refusal := c.mayProduce(ctx, r)
+	refusal, expanded := c.mayProduce(ctx, r), 0
 	var productions []*production
 	for _, topic := range r.Topics {
 		for _, partition := range topic.Partitions {
 			p := &production{topic: topic.Topic, partition: partition.Partition, err: refusal}
 			if refusal == nil {
-				p.err = c.submit(ctx, p, partition.Records)
+				p.err = c.submit(ctx, p, c.batches[len(productions)])
+			}
+			if expanded += p.expanded; expanded > maxExpanded {
+				refusal = errExpanded
 			}
 			productions = append(productions, p)
 		}
 	}
-	*r = kmsg.ProduceRequest{Version: r.Version, Acks: r.Acks} // so that its bytes can be freed
+	c.batches = nil
 	if r.Acks == 0 {
 		return func() (kmsg.Response, error) { return nil, c.unanswered(ctx, productions) }
 	}
@@ -70,7 +80,7 @@ func (c *call) mayProduce(ctx context.Context, r *kmsg.ProduceRequest) error {
 	return c.Follower.Sync(ctx, c.opened)
 }
 
-func (c *call) submit(ctx context.Context, p *production, records []byte) error {
+func (c *call) submit(ctx context.Context, p *production, records *io.SectionReader) error {
 	if err := c.writable(ctx, p.topic, p.partition); err != nil {
 		return err
 	}
@@ -128,7 +138,8 @@ func (c *call) outcome(ctx context.Context, p *production) (offset int64, err er
 	switch {
 	case errors.Is(err, index.ErrUnknown):
 		err = errNoPartition
-	case errors.Is(err, index.ErrOutOfOrder):
+	// Behind a batch in doubt, this one is in doubt too: earlier copies of both may yet land.
+	case errors.Is(err, index.ErrOutOfOrder) && c.arrived.After(c.doubted):
 		err = errcode.New(errcode.OutOfOrderSequenceNumber, "%v", err)
 	case errors.Is(err, index.ErrFenced):
 		err = errcode.New(errcode.InvalidProducerEpoch, "%v", err)
@@ -148,7 +159,9 @@ func (c *call) produced(ctx context.Context, productions []*production) kmsg.Res
 			answer.BaseOffset, answer.LogStartOffset = offset, 0
 		} else {
 			cause := c.explain(err, errcode.RequestTimedOut)
-			answer.ErrorCode, answer.ErrorMessage = cause.Code, &cause.Message
+			if answer.ErrorCode, answer.ErrorMessage = cause.Code, &cause.Message; cause.Code == errcode.RequestTimedOut && !errors.Is(err, index.ErrOutOfOrder) {
+				c.doubted = time.Now()
+			}
 		}
 		topic := &response.Topics[len(response.Topics)-1]
 		topic.Partitions = append(topic.Partitions, answer)

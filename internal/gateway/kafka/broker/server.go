@@ -24,10 +24,10 @@ import (
 
 // What all connections together may hold.
 const (
-	requestMemory = 24 << 20 // a larger request has it all to itself
-	replyMemory   = 24 << 20
+	requestMemory = 16 << 20
+	replyMemory   = 16 << 20
 	decodedMemory = 32 << 20
-	spoolDisk     = 1 << 30 // for requests, and again for replies
+	spoolDisk     = 1 << 30 // for unusually large requests, and again for replies
 	packers       = 2
 )
 

@@ -21,7 +21,9 @@ const (
 	// MaxGroupBytes bounds what the members of one group hold, and so the answers about it.
 	MaxGroupBytes = 4 << 20
 	maxBytes      = 32 << 20 // of all groups together
-	maxProtocols  = 32
+	// usualBytes is the most that a member may add once half of that is taken, so that large ones leave room.
+	usualBytes   = 16 << 10
+	maxProtocols = 32
 	// overhead stands for the fields and the timer of a member or a group.
 	overhead = 512
 	// keepEmpty is how long a group without members keeps its generation.

@@ -172,6 +172,7 @@ func TestGroupsAreBounded(t *testing.T) {
 				admitted++
 			}
 		}
-		require.Equal(s, maxBytes>>20-1, admitted)
+		require.Equal(s, maxBytes>>21-1, admitted)
+		require.Zero(s, (<-s.join("", "range")).ErrorCode)
 	})
 }

@@ -140,8 +140,11 @@ func weigh(m *member, r *kmsg.JoinGroupRequest) int {
 
 // charge counts more bytes, or fewer, against the limits.
 func (g *group) charge(bytes int) (fits bool) {
-	c := g.coordinator
-	if bytes > 0 && (g.bytes+bytes > MaxGroupBytes || c.bytes+bytes > maxBytes) {
+	c, limit := g.coordinator, maxBytes
+	if bytes > usualBytes {
+		limit = maxBytes / 2
+	}
+	if bytes > 0 && (g.bytes+bytes > MaxGroupBytes || c.bytes+bytes > limit) {
 		return false
 	}
 	g.bytes, c.bytes = g.bytes+bytes, c.bytes+bytes

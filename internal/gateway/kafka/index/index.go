@@ -93,13 +93,14 @@ func (x *Index) open(o Options) (err error) {
 	if err := x.begin(); err != nil {
 		return err
 	}
-	if !get(x, states, stateKey, &x.state) {
+	if get(x, states, stateKey, &x.state) {
+		x.saved = x.state.Next
+	} else {
 		x.state = state{Format: format, Cluster: o.Cluster}
 		if o.Start != nil {
 			x.state.Start, x.state.Next = *o.Start, *o.Start
 		}
 	}
-	x.saved = x.state.Next
 	if info, err := x.records.Stat(); err != nil {
 		return err
 	} else if info.Size() < x.state.Bytes {

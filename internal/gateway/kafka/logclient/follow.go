@@ -108,7 +108,7 @@ func (f *Follower) Sync(ctx context.Context, since time.Time) error {
 	if !known {
 		var err error
 		if length, err = f.ask(ctx, since); err != nil {
-			return fmt.Errorf("the cluster does not say how long its log is: %w", err)
+			return fmt.Errorf("cannot make sure that the index is up to date: %w", err)
 		}
 	}
 	return f.Await(ctx, length)
@@ -131,11 +131,16 @@ func (f *Follower) ask(ctx context.Context, since time.Time) (uint64, error) {
 		return length, nil
 	}
 	asked := time.Now()
+	next, _, _ := f.index.Position()
 	length, err := f.cluster.Length(ctx)
-	if err == nil {
-		f.mutex.Lock()
-		defer f.mutex.Unlock()
-		f.length, f.asked = length, asked
+	if err != nil {
+		return 0, err
+	} else if length < next {
+		return 0, fmt.Errorf("the log has %d entries, and the Kafka index is at %d: --kafka-start is too high, "+
+			"or the whole cluster was restored from a backup and the index must be deleted", length, next)
 	}
-	return length, err
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	f.length, f.asked = length, asked
+	return length, nil
 }

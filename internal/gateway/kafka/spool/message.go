@@ -1,76 +1,26 @@
 package spool
 
 import (
-	"context"
+	"bytes"
 	"os"
 	"sync"
-	"time"
 )
 
-// A message is in data, or else in file.
-type message struct {
+// A Message is in memory, or else in a file.
+type Message struct {
 	pool *Pool
 
-	mutex   sync.Mutex
-	data    []byte
-	share   Share
-	file    *os.File
-	named   bool // Windows removes no file that is open
-	spilled int64
-	err     error
+	mutex            sync.Mutex
+	data             []byte
+	share            Share
+	file             *os.File
+	named            bool // Windows removes no file that is open
+	written, charged int64
+	err              error
 }
 
-// watch spills the message after the grace, and returns the function that frees it.
-func (m *message) watch() (free func()) {
-	timer := time.AfterFunc(grace, m.spill)
-	return func() {
-		timer.Stop()
-		m.mutex.Lock()
-		defer m.mutex.Unlock()
-		m.data, m.err = nil, os.ErrClosed
-		m.share.Release()
-		m.pool.disk.Release(m.spilled)
-		if m.file.Close(); m.named {
-			os.Remove(m.file.Name())
-		}
-	}
-}
-
-func (m *message) spill() {
-	m.mutex.Lock()
-	defer m.mutex.Unlock()
-	if m.file != nil || m.err != nil {
-		return
-	}
-	if m.file, m.err = os.CreateTemp(m.pool.dir, "spool-"); m.err == nil {
-		m.named = os.Remove(m.file.Name()) != nil
-		m.err = m.writeFile(m.data)
-	}
-	m.data = nil
-	m.share.Release()
-}
-
-func (m *message) writeFile(piece []byte) error {
-	if !m.pool.disk.TryAcquire(int64(len(piece))) {
-		return ErrFull
-	}
-	m.spilled += int64(len(piece))
-	_, err := m.file.Write(piece)
-	return err
-}
-
-func (m *message) Write(piece []byte) (int, error) {
-	m.mutex.Lock()
-	defer m.mutex.Unlock()
-	if m.err == nil && m.file != nil {
-		m.err = m.writeFile(piece)
-	} else if m.err == nil {
-		m.data = append(m.data, piece...)
-	}
-	return len(piece), m.err
-}
-
-func (m *message) ReadAt(piece []byte, at int64) (int, error) {
+// ReadAt implements io.ReaderAt.
+func (m *Message) ReadAt(piece []byte, at int64) (int, error) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	switch {
@@ -79,22 +29,50 @@ func (m *message) ReadAt(piece []byte, at int64) (int, error) {
 	case m.file != nil:
 		return m.file.ReadAt(piece, at)
 	}
-	return copy(piece, m.data[at:]), nil
+	return bytes.NewReader(m.data).ReadAt(piece, at)
 }
 
-// take hands over the whole message, in memory.
-func (m *message) take(ctx context.Context) (data []byte, share Share, err error) {
+// Close frees the message. Call it once.
+func (m *Message) Close() {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
-	if m.err == nil && m.file != nil {
-		if m.share, m.err = m.pool.Reserve(ctx, int(m.spilled)); m.err == nil {
-			m.data = make([]byte, m.spilled)
-			_, m.err = m.file.ReadAt(m.data, 0)
+	m.data, m.err = nil, os.ErrClosed
+	m.share.Release()
+	if m.file != nil {
+		m.pool.disk.Release(m.charged)
+		if m.file.Close(); m.named {
+			os.Remove(m.file.Name())
 		}
 	}
+}
+
+// spill moves the message to a file.
+func (m *Message) spill() {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
 	if m.err != nil {
-		return nil, Share{}, m.err
+		return
 	}
-	data, share, m.data, m.share = m.data, m.share, nil, Share{}
-	return data, share, nil
+	if m.file, m.err = os.CreateTemp(m.pool.dir, "spool-"); m.err == nil {
+		m.named = os.Remove(m.file.Name()) != nil
+		_, m.err = fileWriter{m}.Write(m.data)
+	}
+	m.data = nil
+	m.share.Release()
+}
+
+// A fileWriter adds to a message that has been spilled, and is not shared yet.
+type fileWriter struct{ *Message }
+
+func (m fileWriter) Write(piece []byte) (int, error) {
+	if m.err != nil {
+		return 0, m.err
+	}
+	m.written += int64(len(piece))
+	due := max(0, m.written-usualBytes) - m.charged
+	if !m.pool.disk.TryAcquire(due) {
+		return 0, ErrFull
+	}
+	m.charged += due
+	return m.file.Write(piece)
 }

@@ -1,6 +1,5 @@
-// Package spool holds large messages while they cross the network. A message
-// stays in memory only for a moment, and then moves to a temporary file. So a
-// peer that sends or reads slowly keeps no memory from the others.
+// Package spool holds large messages while they cross the network, in memory or
+// else in temporary files. So a peer that sends or reads slowly keeps nobody waiting for memory.
 package spool
 
 import (
@@ -13,9 +12,14 @@ import (
 )
 
 const (
-	// SmallBytes is the size up to which a message needs no share of a Pool.
-	SmallBytes = 16 << 10
-	grace      = 100 * time.Millisecond
+	// smallBytes is the size up to which a message needs no share of a Pool's memory.
+	smallBytes = 16 << 10
+	// usualBytes is how much of a message needs no share of its disk.
+	usualBytes = 4 << 20
+	// pieceBytes is what a peer that has stopped keeps in memory.
+	pieceBytes = 32 << 10
+	// grace is how long a message that is being sent keeps its memory.
+	grace = 25 * time.Millisecond
 )
 
 // ErrFull means that slow peers have taken all the room on disk that a Pool may use.
@@ -39,9 +43,9 @@ type Share struct {
 	bytes int64
 }
 
-// Reserve waits for a share. Its holder must not wait for another.
+// Reserve waits for a share in which to make a message. Its holder must not wait for another, or for a peer.
 func (p *Pool) Reserve(ctx context.Context, bytes int) (Share, error) {
-	if bytes <= SmallBytes {
+	if bytes <= smallBytes {
 		return Share{}, nil
 	}
 	share := Share{p, min(int64(bytes), p.capacity)}
@@ -52,46 +56,48 @@ func (p *Pool) Reserve(ctx context.Context, bytes int) (Share, error) {
 }
 
 // Release gives the share back. It may be called again.
-func (s *Share) Release() {
-	if s.pool != nil {
-		s.pool.memory.Release(s.bytes)
+func (s *Share) Release() { s.shrink(0) }
+
+func (s *Share) shrink(to int64) {
+	if s.bytes > to {
+		s.pool.memory.Release(s.bytes - to)
+		s.bytes = to
 	}
-	*s = Share{}
 }
 
-// Receive reads a message of a known size. The caller releases the share when it is done with the bytes.
-func (p *Pool) Receive(ctx context.Context, from io.Reader, size int) ([]byte, Share, error) {
-	if size <= SmallBytes {
-		data := make([]byte, size)
-		_, err := io.ReadFull(from, data)
-		return data, Share{}, err
+// Receive reads a message of a known size, into memory if that is free. It keeps
+// the memory until Close, so use a pool in which nobody waits to Reserve.
+func (p *Pool) Receive(from io.Reader, size int) (m *Message, err error) {
+	m = &Message{pool: p}
+	if size > smallBytes && p.memory.TryAcquire(int64(size)) {
+		m.share = Share{p, int64(size)}
 	}
-	m := &message{pool: p}
-	if p.memory.TryAcquire(int64(size)) {
-		m.share, m.data = Share{p, int64(size)}, make([]byte, 0, size)
+	if size <= smallBytes || m.share.bytes > 0 {
+		m.data = make([]byte, size)
+		_, err = io.ReadFull(from, m.data)
 	} else {
 		m.spill()
+		_, err = io.CopyN(fileWriter{m}, from, int64(size))
 	}
-	defer m.watch()()
-	if _, err := io.CopyN(m, from, int64(size)); err != nil {
-		return nil, Share{}, err
+	if err != nil {
+		m.Close()
+		return nil, err
 	}
-	return m.take(ctx)
+	return m, nil
 }
 
-// Send writes a message, and releases the share that it was made under.
+// Send writes a message, and releases the share that it was made in.
 func (p *Pool) Send(to io.Writer, data []byte, share Share) error {
 	size := int64(len(data))
-	if size <= SmallBytes {
+	if size <= smallBytes {
 		share.Release()
 		_, err := to.Write(data)
 		return err
 	}
-	m := &message{pool: p, data: data, share: share}
-	defer m.watch()()
-	_, err := io.CopyBuffer(struct{ io.Writer }{to}, io.NewSectionReader(m, 0, size), make([]byte, min(size, pieceBytes)))
+	share.shrink(int64(cap(data)))
+	m := &Message{pool: p, data: data, share: share}
+	defer m.Close()
+	defer time.AfterFunc(grace, m.spill).Stop()
+	_, err := io.CopyBuffer(struct{ io.Writer }{to}, io.NewSectionReader(m, 0, size), make([]byte, pieceBytes))
 	return err
 }
-
-// pieceBytes is what a peer that has stopped reading keeps in memory.
-const pieceBytes = 32 << 10

@@ -19,31 +19,19 @@ func sample() []byte {
 	return data
 }
 
-// takeAll passes only once nobody else holds memory.
-func takeAll(t *testing.T, p *Pool) {
-	synctest.Wait()
-	share, err := p.Reserve(t.Context(), size)
-	require.NoError(t, err)
-	share.Release()
-}
-
-func TestAStalledSenderKeepsNoMemory(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		p, data := NewPool(t.TempDir(), size, size), sample()
-		from, to := io.Pipe()
-		go func() {
-			to.Write(data[:size/2]) //nolint:errcheck // The reader checks.
-			takeAll(t, p)
-			to.Write(data[size/2:]) //nolint:errcheck // So too.
-		}()
-		received, share, err := p.Receive(t.Context(), from, size)
+func TestAMessageThatFindsNoMemoryGoesToDisk(t *testing.T) {
+	p := NewPool(t.TempDir(), size, 0)
+	for _, onDisk := range []bool{false, true} {
+		m, err := p.Receive(bytes.NewReader(sample()), size)
 		require.NoError(t, err)
-		require.Equal(t, data, received)
-		share.Release()
-		require.True(t, p.memory.TryAcquire(size) && p.disk.TryAcquire(size))
-		left, _ := os.ReadDir(p.dir)
-		require.Empty(t, left)
-	})
+		defer m.Close()
+		received, err := io.ReadAll(io.NewSectionReader(m, 0, size))
+		require.NoError(t, err)
+		require.Equal(t, sample(), received)
+		require.Equal(t, onDisk, m.file != nil)
+	}
+	named, _ := os.ReadDir(p.dir)
+	require.Empty(t, named)
 }
 
 func TestAStalledReceiverKeepsNoMemory(t *testing.T) {
@@ -53,7 +41,8 @@ func TestAStalledReceiverKeepsNoMemory(t *testing.T) {
 		require.NoError(t, err)
 		from, to := io.Pipe()
 		go func() { to.CloseWithError(p.Send(to, sample(), share)) }()
-		takeAll(t, p)
+		_, err = p.Reserve(t.Context(), size)
+		require.NoError(t, err)
 		received, err := io.ReadAll(from)
 		require.NoError(t, err)
 		require.Equal(t, sample(), received)
@@ -61,8 +50,8 @@ func TestAStalledReceiverKeepsNoMemory(t *testing.T) {
 }
 
 func TestTheDiskIsBounded(t *testing.T) {
-	p := NewPool(t.TempDir(), size-1, size-1)
-	_, _, err := p.Receive(t.Context(), bytes.NewReader(sample()), size)
+	p, data := NewPool(t.TempDir(), 0, size), make([]byte, usualBytes+size+1)
+	_, err := p.Receive(bytes.NewReader(data), len(data))
 	require.ErrorIs(t, err, ErrFull)
-	require.True(t, p.disk.TryAcquire(size-1))
+	require.True(t, p.disk.TryAcquire(size))
 }
