@@ -100,7 +100,7 @@ func TestAlertsNameRealMetrics(t *testing.T) {
 	names := regexp.MustCompile(`carousel_\w+`).FindAllString(string(rules), -1)
 	equal(t, len(names) > 0, true)
 	for _, name := range names {
-		if c.metric(0, name) < 0 {
+		if !strings.Contains(c.page(0, "/metrics"), "# TYPE "+name+" ") {
 			t.Errorf("there is no metric %s", name)
 		}
 	}

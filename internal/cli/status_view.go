@@ -24,14 +24,15 @@ type statusView struct {
 	Sequencer     cluster.ID   `json:"sequencer"`
 	Length        uint64       `json:"length"`
 	keysView
-	Faulty    int           `json:"faults_tolerated"`
-	Margin    int           `json:"faults_left"` // how many more may fail
-	Failed    []cluster.ID  `json:"faulty"`      // the voters that count against F
-	CanCommit bool          `json:"can_commit"`
-	Trouble   string        `json:"trouble,omitempty"`
-	Evidence  []cluster.ID  `json:"evidence_against"`
-	Replicas  []replicaView `json:"replicas"`  // the voters
-	Followers []replicaView `json:"followers"` // those that join or observe
+	Faulty     int           `json:"faults_tolerated"`
+	Margin     int           `json:"faults_left"` // how many more may fail
+	Failed     []cluster.ID  `json:"faulty"`      // the voters that count against F
+	CanCommit  bool          `json:"can_commit"`
+	Trouble    string        `json:"trouble,omitempty"`
+	Evidence   []cluster.ID  `json:"evidence_against"`
+	BytesAdded bytesAdded    `json:"bytes_added"`
+	Replicas   []replicaView `json:"replicas"`  // the voters
+	Followers  []replicaView `json:"followers"` // those that join or observe
 }
 
 type replicaView struct {
@@ -53,7 +54,7 @@ func newStatusView(report *remote.Report) *statusView {
 		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
 		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
 		Margin: report.Margin(), Failed: report.Faulty(),
-		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report),
+		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report), BytesAdded: newBytesAdded(report),
 	}
 	if report.Trouble != nil {
 		view.Trouble = printable.Line(report.Trouble.Error())
@@ -97,6 +98,7 @@ func (v *statusView) print(out io.Writer) error {
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
 	}
+	v.BytesAdded.print(out)
 	v.printKeys(out)
 	if v.Upgrade != nil {
 		v.Upgrade.print(out)

@@ -149,6 +149,9 @@ func (s ReplicaStatus) Notes() []string {
 	note(s.CatchingUp, "catching up")
 	note(s.Recovering, "recovering what it promised")
 	note(s.NeedsSnapshot, "needs a snapshot")
+	if told := len(s.Missing) > 0 || s.DiskTrouble != "" || s.CatchingUp || s.Recovering; s.NeedsSnapshot || !told {
+		note(s.NotReady != "", "not ready: %s", Printable(s.NotReady))
+	}
 	note(s.DamagedRecords > 0, "%d damaged records await repair", s.DamagedRecords)
 	note(s.ForgotVotes, "has forgotten its votes, and counts as faulty until the members change")
 	note(len(s.StateDiffers) > 0, "application state differs from that of %s", Printable(list(s.StateDiffers)))

@@ -680,7 +680,11 @@ type StatusResponse struct {
 	// Every key whose request landed at this index or later is remembered.
 	KeysFrom uint64 `protobuf:"varint,52,opt,name=keys_from,json=keysFrom,proto3" json:"keys_from,omitempty"`
 	// Why a changed file could not be loaded, so that its earlier contents stay in force.
-	FileTrouble   string `protobuf:"bytes,60,opt,name=file_trouble,json=fileTrouble,proto3" json:"file_trouble,omitempty"`
+	FileTrouble string `protobuf:"bytes,60,opt,name=file_trouble,json=fileTrouble,proto3" json:"file_trouble,omitempty"`
+	// Why the replica is not ready, as /readyz says it; empty if it is.
+	NotReady string `protobuf:"bytes,70,opt,name=not_ready,json=notReady,proto3" json:"not_ready,omitempty"`
+	// For each member, the bytes that its committed batches have taken at this replica.
+	BytesAdded    map[uint32]uint64 `protobuf:"bytes,71,rep,name=bytes_added,json=bytesAdded,proto3" json:"bytes_added,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -946,6 +950,20 @@ func (x *StatusResponse) GetFileTrouble() string {
 	return ""
 }
 
+func (x *StatusResponse) GetNotReady() string {
+	if x != nil {
+		return x.NotReady
+	}
+	return ""
+}
+
+func (x *StatusResponse) GetBytesAdded() map[uint32]uint64 {
+	if x != nil {
+		return x.BytesAdded
+	}
+	return nil
+}
+
 // Two conflicting statements that one member signed.
 type Evidence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -1049,7 +1067,7 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x0fReceiptResponse\x12(\n" +
 	"\x05entry\x18\x01 \x01(\v2\x12.carousel.v1.EntryR\x05entry\x12\x18\n" +
 	"\areceipt\x18\x02 \x01(\tR\areceipt\"\x0f\n" +
-	"\rStatusRequest\"\xa6\b\n" +
+	"\rStatusRequest\"\xd0\t\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x18\n" +
@@ -1089,7 +1107,13 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x04keys\x182 \x01(\x04R\x04keys\x12\x1b\n" +
 	"\tkey_limit\x183 \x01(\x04R\bkeyLimit\x12\x1b\n" +
 	"\tkeys_from\x184 \x01(\x04R\bkeysFrom\x12!\n" +
-	"\ffile_trouble\x18< \x01(\tR\vfileTrouble\"R\n" +
+	"\ffile_trouble\x18< \x01(\tR\vfileTrouble\x12\x1b\n" +
+	"\tnot_ready\x18F \x01(\tR\bnotReady\x12L\n" +
+	"\vbytes_added\x18G \x03(\v2+.carousel.v1.StatusResponse.BytesAddedEntryR\n" +
+	"bytesAdded\x1a=\n" +
+	"\x0fBytesAddedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"R\n" +
 	"\bEvidence\x12\x16\n" +
 	"\x06member\x18\x01 \x01(\rR\x06member\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +
@@ -1116,7 +1140,7 @@ func file_carousel_v1_log_proto_rawDescGZIP() []byte {
 	return file_carousel_v1_log_proto_rawDescData
 }
 
-var file_carousel_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_carousel_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_carousel_v1_log_proto_goTypes = []any{
 	(*AppendRequest)(nil),        // 0: carousel.v1.AppendRequest
 	(*AppendResponse)(nil),       // 1: carousel.v1.AppendResponse
@@ -1132,32 +1156,34 @@ var file_carousel_v1_log_proto_goTypes = []any{
 	(*StatusRequest)(nil),        // 11: carousel.v1.StatusRequest
 	(*StatusResponse)(nil),       // 12: carousel.v1.StatusResponse
 	(*Evidence)(nil),             // 13: carousel.v1.Evidence
-	(*durationpb.Duration)(nil),  // 14: google.protobuf.Duration
+	nil,                          // 14: carousel.v1.StatusResponse.BytesAddedEntry
+	(*durationpb.Duration)(nil),  // 15: google.protobuf.Duration
 }
 var file_carousel_v1_log_proto_depIdxs = []int32{
 	4,  // 0: carousel.v1.ReadResponse.entries:type_name -> carousel.v1.Entry
 	4,  // 1: carousel.v1.FollowResponse.entries:type_name -> carousel.v1.Entry
 	4,  // 2: carousel.v1.ReceiptResponse.entry:type_name -> carousel.v1.Entry
-	14, // 3: carousel.v1.StatusResponse.waiting:type_name -> google.protobuf.Duration
-	14, // 4: carousel.v1.StatusResponse.commit_time:type_name -> google.protobuf.Duration
+	15, // 3: carousel.v1.StatusResponse.waiting:type_name -> google.protobuf.Duration
+	15, // 4: carousel.v1.StatusResponse.commit_time:type_name -> google.protobuf.Duration
 	13, // 5: carousel.v1.StatusResponse.evidence:type_name -> carousel.v1.Evidence
-	0,  // 6: carousel.v1.LogService.Append:input_type -> carousel.v1.AppendRequest
-	2,  // 7: carousel.v1.LogService.AppendStream:input_type -> carousel.v1.AppendStreamRequest
-	5,  // 8: carousel.v1.LogService.Read:input_type -> carousel.v1.ReadRequest
-	7,  // 9: carousel.v1.LogService.Follow:input_type -> carousel.v1.FollowRequest
-	9,  // 10: carousel.v1.LogService.Receipt:input_type -> carousel.v1.ReceiptRequest
-	11, // 11: carousel.v1.LogService.Status:input_type -> carousel.v1.StatusRequest
-	1,  // 12: carousel.v1.LogService.Append:output_type -> carousel.v1.AppendResponse
-	3,  // 13: carousel.v1.LogService.AppendStream:output_type -> carousel.v1.AppendStreamResponse
-	6,  // 14: carousel.v1.LogService.Read:output_type -> carousel.v1.ReadResponse
-	8,  // 15: carousel.v1.LogService.Follow:output_type -> carousel.v1.FollowResponse
-	10, // 16: carousel.v1.LogService.Receipt:output_type -> carousel.v1.ReceiptResponse
-	12, // 17: carousel.v1.LogService.Status:output_type -> carousel.v1.StatusResponse
-	12, // [12:18] is the sub-list for method output_type
-	6,  // [6:12] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	14, // 6: carousel.v1.StatusResponse.bytes_added:type_name -> carousel.v1.StatusResponse.BytesAddedEntry
+	0,  // 7: carousel.v1.LogService.Append:input_type -> carousel.v1.AppendRequest
+	2,  // 8: carousel.v1.LogService.AppendStream:input_type -> carousel.v1.AppendStreamRequest
+	5,  // 9: carousel.v1.LogService.Read:input_type -> carousel.v1.ReadRequest
+	7,  // 10: carousel.v1.LogService.Follow:input_type -> carousel.v1.FollowRequest
+	9,  // 11: carousel.v1.LogService.Receipt:input_type -> carousel.v1.ReceiptRequest
+	11, // 12: carousel.v1.LogService.Status:input_type -> carousel.v1.StatusRequest
+	1,  // 13: carousel.v1.LogService.Append:output_type -> carousel.v1.AppendResponse
+	3,  // 14: carousel.v1.LogService.AppendStream:output_type -> carousel.v1.AppendStreamResponse
+	6,  // 15: carousel.v1.LogService.Read:output_type -> carousel.v1.ReadResponse
+	8,  // 16: carousel.v1.LogService.Follow:output_type -> carousel.v1.FollowResponse
+	10, // 17: carousel.v1.LogService.Receipt:output_type -> carousel.v1.ReceiptResponse
+	12, // 18: carousel.v1.LogService.Status:output_type -> carousel.v1.StatusResponse
+	13, // [13:19] is the sub-list for method output_type
+	7,  // [7:13] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_carousel_v1_log_proto_init() }
@@ -1175,7 +1201,7 @@ func file_carousel_v1_log_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_carousel_v1_log_proto_rawDesc), len(file_carousel_v1_log_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -104,7 +104,7 @@ func (m *Member) Receive(from cluster.ID, message wire.Message) {
 	case *wire.FetchHistory:
 		m.serveHistory(p, message.Above)
 	case *wire.History:
-		m.repairBlocks(message.Blocks)
+		m.Failed(m.store.RepairHistory(message))
 	}
 }
 

@@ -47,10 +47,3 @@ func (m *Member) repairBatch(batch *wire.Batch) bool {
 	repaired, err := m.store.RepairBatch(batch)
 	return m.Failed(err) || repaired
 }
-
-func (m *Member) repairBlocks(blocks []wire.Block) {
-	for i := 0; i < len(blocks) && len(m.store.Damaged()) > 0 && !m.Stopped(); i++ {
-		_, err := m.store.RepairBlock(&blocks[i])
-		m.Failed(err)
-	}
-}

@@ -53,10 +53,14 @@ func (s replicaLog) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 		Height: status.Height, Length: status.Length, AcceptedLength: status.AcceptedLength, FirstIndex: status.FirstIndex,
 		Voting: status.Voting, CatchingUp: status.CatchingUp, Recovering: status.Recovering, NeedsSnapshot: status.Oldest != 0,
 		Source: uint32(status.Source), Fallback: status.Fallback, Missing: numbers(status.Missing),
-		Waiting: durationpb.New(status.Waiting), CommitTime: durationpb.New(status.CommitTime),
+		Waiting: durationpb.New(max(status.Waiting, status.Stalled)), CommitTime: durationpb.New(status.CommitTime),
 		DiskTrouble: strings.ToValidUTF8(status.DiskTrouble, "?"), DamagedRecords: uint32(status.DamagedRecords),
 		ForgotVotes: status.ForgotVotes, StateDiffers: numbers(status.StateDiffers),
 		Format: uint32(status.Ring.Format), NewestFormat: cluster.NewestFormat,
+	}
+	response.NotReady, response.BytesAdded = strings.ToValidUTF8(status.NotReady, "?"), map[uint32]uint64{}
+	for id, bytes := range status.BytesAdded {
+		response.BytesAdded[uint32(id)] = bytes
 	}
 	keys := s.Backend.(KeyTable).Keys()
 	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From

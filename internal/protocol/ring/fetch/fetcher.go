@@ -50,6 +50,7 @@ type requests struct {
 	reviewAt   time.Duration
 	progressAt time.Duration // when a batch last came, or a block committed
 	flowedAt   time.Duration // when the ring last brought one
+	repairing  []wire.Piece  // the damaged records that were last asked for
 	repairAt   time.Duration
 
 	historyFrom *peers.Peer   // who has been asked for blocks

@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"slices"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
@@ -9,14 +10,16 @@ import (
 )
 
 // Repair asks the next peer for each committed record that the store found damaged.
+// It asks for a few at a time, and for more as soon as those have come.
 func (f *Fetcher) Repair() {
 	damaged := f.Store.Damaged()
-	if len(damaged) == 0 || !f.Due(f.repairAt) {
+	if len(damaged) == 0 || slices.Contains(f.repairing, damaged[0]) && !f.Due(f.repairAt) {
 		return
 	}
+	f.repairing = damaged[:min(len(damaged), piecesPerPeer)]
 	f.repairAt = f.Now + f.Pace.Patience()
 	f.Due(f.repairAt)
-	for _, piece := range damaged[:min(len(damaged), piecesPerPeer)] {
+	for _, piece := range f.repairing {
 		p := f.Peers.Rotate(peers.Anyone)
 		switch {
 		case p == nil:
@@ -47,11 +50,9 @@ func (f *Fetcher) RepairBatch(batch *wire.Batch) bool {
 	return f.Failed(err) || repaired
 }
 
-func (f *Fetcher) repairBlocks(fetched []wire.Block) {
-	for i := 0; i < len(fetched) && len(f.Store.Damaged()) > 0; i++ {
-		f.Spend(engine.SignatureCost)
-		if _, err := f.Store.RepairBlock(&fetched[i]); f.Failed(err) {
-			return
-		}
+func (f *Fetcher) repairBlocks(history *wire.History) {
+	if len(f.Store.Damaged()) > 0 {
+		f.Spend(time.Duration(len(history.Blocks)) * engine.SignatureCost)
+		f.Failed(f.Store.RepairHistory(history))
 	}
 }
