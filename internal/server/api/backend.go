@@ -15,6 +15,7 @@ import (
 
 // A Backend is the replica behind the service. Its methods are safe for concurrent use.
 type Backend interface {
+	KeyTable
 	// Submit queues a sealed request behind those of earlier calls, and waits
 	// while the queue is full. The channel has room for the one result: that of
 	// any copy which is in the log, or else the verdict on this replica's own

@@ -49,7 +49,7 @@ func (s proofService) Find(_ context.Context, message *rpc.FindRequest) (*rpc.Fi
 	for i := range ids {
 		ids[i] = ledger.RequestID(message.Requests[i*requestIDBytes:])
 	}
-	found, length := s.Backend.(KeyTable).Find(ids)
+	found, length := s.Backend.Find(ids)
 	response := &rpc.FindResponse{Length: length}
 	for _, request := range found {
 		response.Places, response.Indexes = append(response.Places, uint32(request.Place)), append(response.Indexes, request.First)

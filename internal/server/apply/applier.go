@@ -62,6 +62,7 @@ func (a *applier[R]) open(c replica.Config) error {
 		return err
 	}
 	a.peers = newPeers(a.node, c.Replica.ID, a.log)
+	a.node.Annotate(a.progress.annotate)
 	switch {
 	case file != nil:
 		if damaged != nil {

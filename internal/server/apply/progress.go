@@ -3,6 +3,8 @@ package apply
 import (
 	"errors"
 	"sync"
+
+	"github.com/carousel-log/carousel/internal/server/api"
 )
 
 var errReplaying = errors.New("the application is catching up with the log")
@@ -39,4 +41,11 @@ func (p *progress) ready(length uint64) error {
 		return errReplaying
 	}
 	return p.stalled
+}
+
+// annotate makes the node not ready while the machine is not.
+func (p *progress) annotate(status *api.Status) {
+	if err := p.ready(0); err != nil && status.NotReady == "" {
+		status.NotReady = err.Error()
+	}
 }

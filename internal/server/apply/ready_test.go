@@ -34,7 +34,7 @@ func (f *fixture) serve(m *member) *replica.Server {
 
 func (f *fixture) notReady(m *member, cause string) {
 	f.Helper()
-	f.eventually("it says "+cause, func() bool { return strings.Contains(fmt.Sprint(m.progress.ready(0)), cause) })
+	f.eventually("it says "+cause, func() bool { return strings.Contains(fmt.Sprint(m.node.Ready()), cause) })
 	require.ErrorContains(f, m.WaitReady(soon(f.T)), "not ready")
 }
 

@@ -82,6 +82,7 @@ type Server struct {
 	fail    context.CancelCauseFunc
 	syncs   sync.WaitGroup
 	repairs sync.WaitGroup
+	finding sync.Mutex // held by the caller of Find whose turn it is
 	// swapping is held while the store is closed and opened again, and shared by its readers.
 	swapping sync.RWMutex
 	ring     atomic.Pointer[cluster.Ring]
