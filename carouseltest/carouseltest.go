@@ -28,7 +28,7 @@ type Cluster[R any] struct {
 	dir        string
 	newMachine func(id int) carousel.StateMachine[R]
 	options    carousel.Options
-	states *states
+	states     *states
 
 	mutex    sync.Mutex
 	replicas []*carousel.Replica[R]

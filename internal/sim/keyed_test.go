@@ -16,6 +16,14 @@ func (b *backend) Keys() ledger.KeyReach {
 	return b.machine.ledger.Keys()
 }
 
+func (w *world) startOverAtFormat1() {
+	w.history[0].Format = 1
+	w.checker, w.machines = newChecker(w), nil
+	for _, member := range w.history[0].Members {
+		w.addMachine(member)
+	}
+}
+
 // Each seed is a storm that begins at format 1, with an upgrade somewhere in it and many repeated keys.
 func TestKeysHoldAcrossAnUpgradeInAStorm(t *testing.T) {
 	upgrade := func(_ *world, next *cluster.Membership) { next.Format = 2 }
@@ -25,8 +33,8 @@ func TestKeysHoldAcrossAnUpgradeInAStorm(t *testing.T) {
 		s := usualSettings(6)
 		s.remembered, s.store.SegmentBytes, s.store.CheckpointBytes, s.store.Retention.Entries = 4, 2<<10, 1<<10, seed%2*4
 		w := newWorld(random, s, nil)
-		w.history[0].Format = 1
-		w.checker, w.paths = newChecker(w), paths
+		w.startOverAtFormat1()
+		w.paths = paths
 		for i := range 30 {
 			w.after(time.Duration(i)*8*time.Millisecond, func() {
 				if to := pick(random, w.machines...); i == 8 {

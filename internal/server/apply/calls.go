@@ -92,11 +92,13 @@ func (w *revocableWriter) Write(data []byte) (written int, err error) {
 	const most = 1 << 20 // between two looks
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	for count := 0; written < len(data) && err == nil; written += count {
+	for written < len(data) && err == nil {
 		if w.to == nil || w.life.Err() != nil {
 			return written, errStopped
 		}
+		var count int
 		count, err = w.to.Write(data[written:min(written+most, len(data))])
+		written += count
 	}
 	return written, err
 }

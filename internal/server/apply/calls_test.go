@@ -46,7 +46,7 @@ func onEach(t *testing.T, test func(t *testing.T, f *fixture, m *member, install
 }
 
 func TestShutdownKeepsItsDeadlineWhileTheMachineHangs(t *testing.T) {
-	onEach(t, func(t *testing.T, f *fixture, m *member, install func(func())) {
+	onEach(t, func(t *testing.T, _ *fixture, m *member, install func(func())) {
 		m.config.FS = nil // a real directory, which is locked
 		entered, enter := gate(t)
 		held, _ := gate(t)
@@ -93,7 +93,7 @@ func TestASnapshotThatIsCutShortIsNotKept(t *testing.T) {
 }
 
 func TestTheMachineCannotWaitForItself(t *testing.T) {
-	onEach(t, func(t *testing.T, f *fixture, m *member, install func(func())) {
+	onEach(t, func(t *testing.T, _ *fixture, m *member, install func(func())) {
 		refusals := make(chan [3]error, 1)
 		install(func() {
 			_, err := m.Append(context.Background(), nil)
