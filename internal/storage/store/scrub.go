@@ -47,7 +47,8 @@ func (s *Scrub) Waiting() bool { return s.waited > 0 }
 
 // Step checks about that many bytes, and reports whether the pass is over.
 func (s *Scrub) Step(budget int) (done bool, err error) {
-	for cost := 0; budget > 0 && err == nil; budget -= readCost + cost {
+	for budget > 0 && err == nil {
+		var cost int
 		v := s.reader.view.Load()
 		s.offset, s.row = max(s.offset, v.base.offset), max(s.row, v.base.row)
 		s.node = max(s.node, merkle.StoredNodes(v.base.frontier.Length))
@@ -63,6 +64,7 @@ func (s *Scrub) Step(budget int) (done bool, err error) {
 		default:
 			return true, s.checkpoints()
 		}
+		budget -= readCost + cost
 	}
 	return false, err
 }
