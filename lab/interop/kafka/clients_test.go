@@ -71,8 +71,9 @@ func kcatProduce(t *testing.T, address, topic string, records []string) {
 	run(t, lines(records), "kcat", "-b", address, "-P", "-t", topic, "-K:")
 }
 
+// With -E kcat outlasts a time without any broker.
 func kcatConsume(t *testing.T, address, topic, group string, count int) []string {
-	return strings.Fields(run(t, "", "kcat", "-b", address, "-G", group, "-X", "auto.offset.reset=earliest", "-K:", "-c", strconv.Itoa(count), topic))
+	return strings.Fields(run(t, "", "kcat", "-b", address, "-E", "-G", group, "-X", "auto.offset.reset=earliest", "-K:", "-c", strconv.Itoa(count), topic))
 }
 
 // python uses Debian's own interpreter, which has Debian's packages.
@@ -108,7 +109,7 @@ func franzConsume(t *testing.T, address, topic, group string, count int) (record
 	defer client.Close()
 	for len(records) < count {
 		fetches := client.PollFetches(ctx)
-		require.NoError(t, fetches.Err())
+		require.NoError(t, ctx.Err(), fetches.Err())
 		fetches.EachRecord(func(r *kgo.Record) { records = append(records, join(r.Key, r.Value)) })
 	}
 	require.NoError(t, client.CommitUncommittedOffsets(ctx))
@@ -159,7 +160,9 @@ func saramaConsume(t *testing.T, address, topic, group string, count int) []stri
 	defer stop()
 	handler := &saramaHandler{wanted: count, stop: stop}
 	for ctx.Err() == nil {
-		require.NoError(t, consumer.Consume(ctx, []string{topic}, handler))
+		if err := consumer.Consume(ctx, []string{topic}, handler); err != nil {
+			t.Log(err) // as when the gateway is down
+		}
 	}
 	require.NoError(t, consumer.Close())
 	return handler.records

@@ -176,7 +176,7 @@ func (x *Index) Checkpoint() error {
 }
 
 func (x *Index) checkpoint() error {
-	if x.saved == x.state.Next {
+	if x.evict(); x.saved == x.state.Next {
 		return nil
 	}
 	if err := x.records.Sync(); err != nil {
