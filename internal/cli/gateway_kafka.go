@@ -9,6 +9,7 @@ import (
 	"github.com/carousel-log/carousel/internal/gateway/kafka"
 	"github.com/carousel-log/carousel/internal/gateway/kafka/broker"
 	"github.com/carousel-log/carousel/internal/gateway/kafka/index"
+	"github.com/carousel-log/carousel/internal/server/heap"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -16,6 +17,9 @@ const (
 	kafkaStartFlag     = "kafka-start"
 	kafkaAdvertiseFlag = "kafka-advertise"
 )
+
+// kafkaHeapBytes leaves room, within 128 MiB, for the program's code and the index's mapped pages.
+const kafkaHeapBytes = 88 << 20
 
 func addKafkaStartFlag(command *cobra.Command) {
 	command.Flags().Uint64(kafkaStartFlag, 0, "leave the entries before this `index` out of Kafka's topics; it must be the same everywhere")
@@ -41,6 +45,7 @@ func (f *clientFlags) indexOptions(command *cobra.Command) (index.Options, error
 }
 
 func (f *gatewayFlags) serveKafka(command *cobra.Command, g *gateway.Gateway) (err error) {
+	heap.Lower(kafkaHeapBytes)
 	var o kafka.Options
 	if o.Index, err = f.indexOptions(command); err != nil {
 		return err

@@ -2,11 +2,13 @@
 package heap
 
 import (
+	"cmp"
 	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
+	"sync/atomic"
 )
 
 // aimBytes leaves room, within 256 MiB, for the program's code and for a collection that ends late.
@@ -21,6 +23,11 @@ var Limit = sync.OnceFunc(func() {
 	}
 })
 
+var lowered atomic.Int64
+
+// Lower has Limit aim at fewer bytes, from the next collection on.
+func Lower(bytes int64) { lowered.Store(bytes) }
+
 // adjust runs again after each collection.
 func adjust(struct{}) {
 	needs := []metrics.Sample{
@@ -31,6 +38,6 @@ func adjust(struct{}) {
 	for _, sample := range needs {
 		needed += int64(sample.Value.Uint64())
 	}
-	debug.SetMemoryLimit(max(aimBytes, needed+needed/4))
+	debug.SetMemoryLimit(max(cmp.Or(lowered.Load(), aimBytes), needed+needed/4))
 	runtime.AddCleanup(new(*int), adjust, struct{}{})
 }
