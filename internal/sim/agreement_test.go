@@ -14,7 +14,7 @@ import (
 func TestFrozenSequencersAreReplacedAndFollowOnceThawed(t *testing.T) {
 	for size, limit := range map[int]time.Duration{6: 2 * time.Second, 11: 5 * time.Second, 31: 60 * time.Second} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
-			s, frozen := begin(t, size), uint64(tolerated(size))
+			s, frozen := begin(t, size), uint64(tolerated(cluster.Fifth, size))
 			var thaws []func()
 			for configuration := range frozen {
 				thaws = append(thaws, freeze(s.sequencer(configuration)))

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
@@ -26,10 +27,10 @@ const target cluster.ID = 0
 
 func (w *world) pushAtSequencer() {
 	gang := new(gang)
-	for _, m := range w.machines[w.size-tolerated(w.size):] {
+	for _, m := range w.machines[w.size-w.faults():] {
 		l := gang.enrol(m)
 		l.incoming = append(l.incoming, func(_ cluster.ID, message wire.Message) bool {
-			ringTraffic := message.Kind() == wire.KindBatch || message.Kind() == wire.KindProposal || message.Kind() == wire.KindVotes
+			ringTraffic := slices.Contains([]wire.Kind{wire.KindBatch, wire.KindProposal, wire.KindVotes, wire.KindLockVotes}, message.Kind())
 			// The nearest one relays all this anyway.
 			if ringTraffic && m.index != w.size-1 && m.Room(target) {
 				m.post(target, message)
@@ -41,7 +42,7 @@ func (w *world) pushAtSequencer() {
 
 func (w *world) drainSequencer() {
 	gang := new(gang)
-	for _, m := range w.machines[2:][:tolerated(w.size)] {
+	for _, m := range w.machines[2:][:w.faults()] {
 		l := gang.enrol(m)
 		// What it gets this way is thrown away, so that the ring still has to bring it.
 		l.incoming = append(l.incoming, func(from cluster.ID, message wire.Message) bool {

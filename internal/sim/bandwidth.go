@@ -19,6 +19,7 @@ type Bandwidth struct {
 	Replicas int
 	Mbps     float64 // of each replica's uplink and of its downlink
 	Attack   Attack
+	Tolerate cluster.Tolerance
 	// Requests is how many requests of one entry come each second. With 0, clients
 	// keep every replica's queue full of packed requests.
 	Requests int
@@ -69,7 +70,7 @@ func (b *Bandwidth) settings() settings {
 	}
 	s.rate, s.syncTime, s.sharedPayload, s.brief = int(b.Mbps*1e6/8), time.Millisecond, true, true
 	s.room = max(s.rate/16, 128<<10) // as package transport has it
-	s.store.SegmentBytes = 1 << 40
+	s.tolerate, s.store.SegmentBytes = b.Tolerate, 1<<40
 	if b.Requests > 0 {
 		// Small batches are not shared, so old ones must go.
 		s.store.SegmentBytes, s.store.Retention.Bytes = 1<<20, uint64(max(4<<20, 4*b.Requests*entryBytes))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // GCPercent suits a campaign, whose heap is small and short-lived.
@@ -16,8 +17,9 @@ const GCPercent = 800
 type Summary struct {
 	Seeds, Events, Blocks int
 	Digest                digest.Digest
-	Sizes                 map[int]int    // seeds, by the number of replicas
-	Paths                 map[string]int // how often each rare path was taken
+	Sizes                 map[int]int               // seeds, by the number of replicas
+	Rules                 map[cluster.Tolerance]int // seeds, by the rule that they start under
+	Paths                 map[string]int            // how often each rare path was taken
 	SlowestHeal           time.Duration
 	SlowestSeed           uint64
 }
@@ -27,7 +29,7 @@ type Summary struct {
 func Campaign(ctx context.Context, first, count uint64, options Options, visit func(Result) bool) Summary {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	summary := Summary{Sizes: map[int]int{}, Paths: map[string]int{}}
+	summary := Summary{Sizes: map[int]int{}, Rules: map[cluster.Tolerance]int{}, Paths: map[string]int{}}
 	for pending := range launch(ctx, first, count, options) {
 		if result := <-pending; ctx.Err() == nil {
 			if summary.add(result); !visit(result) {
@@ -64,6 +66,7 @@ func (s *Summary) add(r Result) {
 	s.Seeds, s.Events, s.Blocks = s.Seeds+1, s.Events+r.Events, s.Blocks+r.Blocks
 	s.Digest = sha256.Sum256(append(s.Digest[:], r.Digest[:]...))
 	s.Sizes[r.Replicas]++
+	s.Rules[r.Tolerate]++
 	for path, count := range r.Paths {
 		s.Paths[path] += count
 	}

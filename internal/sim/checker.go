@@ -51,9 +51,16 @@ func (c *checker) height() uint64 { return uint64(len(c.blocks) - 1) }
 
 func (c *checker) length() uint64 { return c.blocks[c.height()].Length }
 
-func tolerated(voters int) int { return (voters - 1) / 5 }
+func tolerated(share cluster.Tolerance, voters int) int {
+	return (voters - 1) / [...]int{cluster.Fifth: 5, cluster.Third: 3}[share]
+}
 
-func quorum(ring *cluster.Ring) int { return len(ring.Seats) - tolerated(len(ring.Seats)) }
+// faults returns the F that the world starts with.
+func (s *settings) faults() int { return tolerated(s.tolerate, s.size) }
+
+func quorum(ring *cluster.Ring) int {
+	return len(ring.Seats) - tolerated(ring.Tolerate, len(ring.Seats))
+}
 
 // started checks what a replica recovered from its disk.
 func (c *checker) started(m *machine) {
@@ -126,6 +133,9 @@ func (c *checker) extend(m *machine, outcome *ledger.Outcome) {
 		}
 	}
 	if outcome.Next != nil {
+		if outcome.Next.Tolerate != w.ring().Tolerate {
+			w.paths["switched to tolerating a "+outcome.Next.Tolerate.String()]++
+		}
 		w.history = append(slices.Clip(w.history), *outcome.Next)
 		c.rings = append(c.rings, w.history.Ring(outcome.Next.Epoch, w.keys))
 		if c.onEpoch != nil {

@@ -19,7 +19,7 @@ func TestFoundSeeds(t *testing.T) {
 		69748: "a liar that denies trimming is the only one to be asked again",
 		69890: "one replica alone saw a certificate, and has trimmed its blocks",
 	} {
-		if result := Run(seed, Options{}); result.Violation != nil {
+		if result := Run(seed, Options{Tolerate: new(cluster.Tolerance)}); result.Violation != nil {
 			t.Errorf("seed %d, in which %s: %v", seed, finding, result.Violation)
 		}
 	}

@@ -22,7 +22,7 @@ var floods = map[string]func(s *scene, liar *machine, to *machine) wire.Message{
 	},
 	"complaints": func(s *scene, liar, _ *machine) wire.Message {
 		message := new(wire.Complaints)
-		for i := range uint64(tolerated(s.size) + 1) {
+		for i := range uint64(s.faults() + 1) {
 			complaint := wire.Complaint{Configuration: uint64(s.now) + i, Vote: wire.Vote{Member: liar.id}}
 			complaint.Signature = complaint.Statement(0).Sign(s.ring(), liar.signer)
 			message.Complaints = append(message.Complaints, complaint)
@@ -43,7 +43,7 @@ var floods = map[string]func(s *scene, liar *machine, to *machine) wire.Message{
 // entriesInASecond keeps a correct replica's queue full, on machines whose processors are the limit.
 func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *machine) wire.Message) uint64 {
 	s := begin(t, size, func(s *settings) { s.costs, s.syncTime = true, 50*time.Microsecond })
-	correct := s.machines[:size-tolerated(size)]
+	correct := s.machines[:size-s.faults()]
 	for _, liar := range s.machines[len(correct):] {
 		new(gang).enrol(liar)
 		s.every(400*time.Microsecond, func() bool {

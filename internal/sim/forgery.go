@@ -44,9 +44,9 @@ func (l *liar) equivocate() {
 			other.Signature = l.vote(l.id, other.Ballot().Statement(wire.ActPropose)).Signature
 			return &other
 		case *wire.Votes:
-			other := wire.Votes{Ballot: m.Ballot}
+			other := wire.Votes{Ballot: m.Ballot, Lock: m.Lock}
 			other.Block.Digest[0]++
-			other.Votes = []wire.Vote{l.vote(l.id, other.Statement(wire.ActVote))}
+			other.Votes = []wire.Vote{l.vote(l.id, other.Statement(m.Act()))}
 			l.tell(&other)
 		}
 		return message
@@ -64,7 +64,7 @@ func (l *liar) forge() {
 				return l.rival(m.BatchHeader)
 			}
 		case *wire.Votes:
-			return &wire.Votes{Ballot: m.Ballot, Votes: l.everybody(m.Statement(wire.ActVote))}
+			return &wire.Votes{Ballot: m.Ballot, Lock: m.Lock, Votes: l.everybody(m.Statement(m.Act()))}
 		}
 		return message
 	})
@@ -156,6 +156,7 @@ func (l *liar) falsifyReports() {
 		switch w.random.IntN(4) {
 		case 0:
 			report.Chain.Accepted = []digest.Digest{{1}, {2}}
+			report.Chain.Lock = wire.Rank{Configuration: m.Configuration - 1, Height: report.Chain.Committed.Height + w.random.Uint64N(3)}
 		case 1:
 			report.Chain.Committed = wire.BlockID{Height: report.Chain.Committed.Height + 1}
 		case 2:
@@ -171,14 +172,20 @@ func (l *liar) falsifyReports() {
 func (l *liar) voteForAll() {
 	l.incoming = append(l.incoming, func(_ cluster.ID, message wire.Message) bool {
 		if proposal, is := message.(*wire.Proposal); is {
-			votes := &wire.Votes{Ballot: proposal.Ballot()}
-			for _, m := range l.gang.members {
-				votes.Votes = append(votes.Votes, wire.Vote{Member: m.id, Signature: votes.Statement(wire.ActVote).Sign(l.ledger.Ring(), m.signer)})
+			if l.ledger.Ring().Tolerate == cluster.Third {
+				l.tellGangsVotes(&wire.Votes{Ballot: proposal.Ballot(), Lock: true})
 			}
-			l.tell(votes)
+			l.tellGangsVotes(&wire.Votes{Ballot: proposal.Ballot()})
 		}
 		return true
 	})
+}
+
+func (l *liar) tellGangsVotes(votes *wire.Votes) {
+	for _, m := range l.gang.members {
+		votes.Votes = append(votes.Votes, wire.Vote{Member: m.id, Signature: votes.Statement(votes.Act()).Sign(l.ledger.Ring(), m.signer)})
+	}
+	l.tell(votes)
 }
 
 // complain tells one peer at a time of complaints against all sequencers to come.

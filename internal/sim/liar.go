@@ -35,7 +35,7 @@ var tricks = []struct {
 	{"equivocate", (*liar).equivocate}, {"forge", (*liar).forge}, {"garble", (*liar).garble},
 	{"false vectors", (*liar).falsifyVectors}, {"false reports", (*liar).falsifyReports},
 	{"vote for all", (*liar).voteForAll}, {"steal requests", (*liar).steal}, {"flood", (*liar).flood}, {"complain", (*liar).complain},
-	{"retired keys", (*liar).keepRetiredKeys},
+	{"retired keys", (*liar).keepRetiredKeys}, {"old locks", (*liar).replayLocks}, {"locks as commits", (*liar).passLocksAsCommits},
 }
 
 func (g *gang) recruit(m *machine) {
@@ -125,6 +125,7 @@ func (l *liar) withhold() {
 	drops := pick(w.random,
 		func(m wire.Message) bool { return kinds>>m.Kind()&1 == 1 },
 		func(m wire.Message) bool { return m.Kind() == wire.KindVotes },
+		func(m wire.Message) bool { return m.Kind() == wire.KindVotes || m.Kind() == wire.KindLockVotes },
 		func(m wire.Message) bool { return m.Kind() != wire.KindVector },
 		func(wire.Message) bool { return w.oneIn(3) },
 		l.inLane)

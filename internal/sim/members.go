@@ -33,11 +33,15 @@ func moveAddress(w *world, next *cluster.Membership) {
 	next.Members[w.random.IntN(len(next.Members))].PeerAddress += "x"
 }
 
+func switchRule(_ *world, next *cluster.Membership) {
+	next.Tolerate = cluster.Fifth + cluster.Third - next.Tolerate
+}
+
 // changeAny asks for some change of members.
 func (w *world) changeAny() {
 	leaver := pick(w.random, w.ring().Members...).ID
 	change := pick(w.random, addMember(cluster.Joining), addMember(cluster.Joining), addMember(cluster.Observer),
-		removeMember(leaver), removeMember(leaver), replaceKey, moveAddress)
+		removeMember(leaver), removeMember(leaver), replaceKey, moveAddress, switchRule, switchRule)
 	w.change(change, pick(w.random, w.machines...))
 }
 
@@ -57,7 +61,8 @@ func (w *world) change(apply edit, to *machine) *call {
 	if err != nil {
 		panic(err) // a membership fits in an entry
 	}
-	w.note("CHANGE to %s asked for", list(change.Next.Members, func(m cluster.Member) string { return m.Role.String() }))
+	w.note("CHANGE to %s, of whom a %s may be faulty, asked for",
+		list(change.Next.Members, func(m cluster.Member) string { return m.Role.String() }), change.Next.Tolerate)
 	w.checker.onEpoch = w.startNewcomers
 	return w.clients.place(&call{request: request}, to)
 }
@@ -66,11 +71,11 @@ func (w *world) change(apply edit, to *machine) *call {
 func (w *world) tolerable(ring *cluster.Ring) bool {
 	suspects, voters := w.suspectsIn(ring), ring.Size()
 	for _, member := range ring.Members {
-		if suspects <= tolerated(voters) && member.Role == cluster.Joining && w.suspects[member.ID] {
+		if suspects <= tolerated(ring.Tolerate, voters) && member.Role == cluster.Joining && w.suspects[member.ID] {
 			suspects, voters = suspects+1, voters+1
 		}
 	}
-	return suspects <= tolerated(voters)
+	return suspects <= tolerated(ring.Tolerate, voters)
 }
 
 // startNewcomers gives each new key a machine.

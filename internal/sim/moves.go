@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/ring/agreement"
 )
@@ -14,6 +15,9 @@ func (s *show) play() {
 	moves := []func(){s.propose, s.propose, s.succeed}
 	for _, move := range []func(){s.propose, s.proposeAgain, s.endConfiguration, s.announce, s.announceLate, s.succeed, s.certify, s.crashSome} {
 		moves = append(moves, slices.Repeat([]func(){move}, s.random.IntN(3))...)
+	}
+	if s.tolerate == cluster.Third {
+		moves = append(moves, s.lockMoves()...)
 	}
 	for range 8 + s.random.IntN(16) {
 		if s.violation == nil {
@@ -67,9 +71,14 @@ func (s *show) proposeAgain() {
 	}
 }
 
-func (s *show) offer(configuration uint64, block *prop) {
+func (s *show) proposal(configuration uint64, block *prop) *wire.Proposal {
 	proposal := &wire.Proposal{Configuration: configuration, Block: block.Block}
 	proposal.Signature = proposal.Ballot().Statement(wire.ActPropose).Sign(s.ring(), s.faulty[0].signer)
+	return proposal
+}
+
+func (s *show) offer(configuration uint64, block *prop) {
+	proposal := s.proposal(configuration, block)
 	for _, m := range s.audience() {
 		s.tell(m, func() bool { return s.tip(m) != block.parent }, block.batch, proposal)
 	}
@@ -77,16 +86,17 @@ func (s *show) offer(configuration uint64, block *prop) {
 
 // collectCertificates completes each quorum with the faulty members' votes.
 func (s *show) collectCertificates() {
-	for _, ballot := range s.checker.ballots {
-		votes := slices.Clone(s.checker.votes[ballot])
-		if len(votes)+len(s.faulty) < s.ring().Quorum() ||
-			slices.ContainsFunc(s.certificates, func(c *wire.Certificate) bool {
-				return c.Configuration == ballot.Configuration && c.Header == s.byDigest[ballot.Block.Digest].Block.Header
-			}) {
+	for _, statement := range s.checker.voted {
+		votes, ballot := slices.Clone(s.checker.votes[statement]), ballotOf(statement)
+		if len(votes)+len(s.faulty) < s.ring().Quorum() || s.collected[statement] {
 			continue
 		}
 		for _, m := range s.faulty {
-			votes = append(votes, wire.Vote{Member: m.id, Signature: ballot.Statement(wire.ActVote).Sign(s.ring(), m.signer)})
+			votes = append(votes, wire.Vote{Member: m.id, Signature: statement.Sign(s.ring(), m.signer)})
+		}
+		if s.collected[statement] = true; statement.Act == wire.ActLock {
+			s.locks = append(s.locks, &wire.Lock{Ballot: ballot, Votes: votes[:s.ring().Quorum()]})
+			continue
 		}
 		header := s.byDigest[ballot.Block.Digest].Block.Header
 		s.certificates = append(s.certificates, &wire.Certificate{Configuration: ballot.Configuration, Header: header, Votes: votes})
@@ -184,7 +194,8 @@ func (s *show) rank(reports []*wire.Reports) []*wire.Reports {
 	highest, fair, hideClaims := s.highest().ID, s.oneIn(5), s.oneIn(2)
 	saves := func(message *wire.Reports) bool {
 		chain := &message.Reports[0].Chain
-		return !fair && chain.Holds(highest) && (hideClaims || chain.Committed != highest)
+		counts := s.tolerate == cluster.Fifth || max(chain.Committed.Height, chain.Lock.Height) >= highest.Height
+		return !fair && counts && chain.Holds(highest) && (hideClaims || chain.Committed != highest)
 	}
 	reports = shuffled(s.random, reports)
 	return append(filter(reports, func(r *wire.Reports) bool { return !saves(r) }), filter(reports, saves)...)
@@ -203,11 +214,15 @@ func (s *show) lie(m *machine, configuration uint64) *wire.Reports {
 			listed = tip
 		}
 	}
+	var lock wire.Rank
+	if s.tolerate == cluster.Third {
+		listed, lock = s.claimLock(message, committed, listed)
+	}
 	var accepted []digest.Digest
 	for _, block := range listed.above(committed.ID.Height) {
 		accepted = append(accepted, block.ID.Digest)
 	}
-	report := wire.Report{Chain: wire.Chain{Committed: committed.ID, Accepted: accepted[:min(len(accepted), wire.Window)]}}
+	report := wire.Report{Chain: wire.Chain{Committed: committed.ID, Accepted: accepted[:min(len(accepted), wire.Window)], Lock: lock}}
 	report.Vote = wire.Vote{Member: m.id, Signature: report.Statement(0, configuration).Sign(s.ring(), m.signer)}
 	message.Reports = []wire.Report{report}
 	return message

@@ -38,6 +38,8 @@ type show struct {
 	adopted       int // the last of them that a puppet was seen to adopt
 	secretive     bool
 	certificates  []*wire.Certificate
+	locks         []*wire.Lock
+	collected     map[wire.Statement]bool    // into one of those
 	reports       map[uint64][]*wire.Reports // by configuration
 	announcements []*wire.Announcement
 	asked         []cue
@@ -75,11 +77,11 @@ func (p *prop) above(height uint64) []*prop {
 func (w *world) puppetShow() {
 	w.paths["a run in which the adversary is the whole network"]++
 	s := &show{
-		world: w, ledger: ledger.New(w.ring()), secretive: w.oneIn(2), reports: map[uint64][]*wire.Reports{},
+		world: w, ledger: ledger.New(w.ring()), secretive: w.oneIn(2), reports: map[uint64][]*wire.Reports{}, collected: map[wire.Statement]bool{},
 		byLength: map[uint64]*prop{}, byDigest: map[digest.Digest]*prop{}, batches: map[digest.Digest]*wire.Batch{},
 	}
 	s.add(&prop{Outcome: s.ledger.Head()})
-	s.faulty, s.puppets = w.machines[:tolerated(w.size)], w.machines[tolerated(w.size):]
+	s.faulty, s.puppets = w.machines[:w.faults()], w.machines[w.faults():]
 	for _, m := range s.faulty {
 		w.suspects[m.id], m.retired, m.off = true, true, 1
 	}

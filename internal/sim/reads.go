@@ -3,6 +3,7 @@ package sim
 import (
 	"errors"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
@@ -46,7 +47,8 @@ func (c *checker) checkServed(m *machine) bool {
 }
 
 // checkFreshness checks what a fresh read relies on: among any 3F+1 answers, F+1
-// reach the last committed block. So 2F members at most may say less.
+// reach the last committed block. So 2F members at most may say less. Where a third
+// may be faulty, one of any Q answers has a lock that reaches it.
 func (c *checker) checkFreshness() {
 	w, last := c.world, c.blocks[c.height()]
 	ring := c.rings[last.Epoch]
@@ -56,11 +58,16 @@ func (c *checker) checkFreshness() {
 		if !seated || w.suspects[m.id] || !m.running() || ring.Seats[position].Key != m.signer.Public() {
 			continue
 		}
-		if status := m.replica.Status(); !status.Recovering && status.AcceptedLength < last.Length {
+		status := m.replica.Status()
+		told := status.AcceptedLength
+		if ring.Tolerate == cluster.Third {
+			told = status.LockedLength
+		}
+		if !status.Recovering && told < last.Length {
 			short++
 		}
 	}
-	if short > 2*tolerated(ring.Size()) {
+	if ring.Tolerate == cluster.Fifth && short > 2*tolerated(cluster.Fifth, ring.Size()) || short >= quorum(ring) {
 		w.violate(Freshness, "%d members would tell a reader of fewer than the %d entries that have committed", short, last.Length)
 	}
 }

@@ -23,8 +23,8 @@ type standing struct{ epoch, configuration, voted uint64 }
 type signatures struct {
 	places    map[place]digest.Digest
 	standings map[sign.PublicKey]standing
-	votes     map[wire.Ballot][]wire.Vote // of members that are not suspects
-	ballots   []wire.Ballot               // those, in the order of their first votes
+	votes     map[wire.Statement][]wire.Vote // of members that are not suspects
+	voted     []wire.Statement               // those, in the order of their first votes
 	parents   map[digest.Digest]digest.Digest
 	certified map[uint64]digest.Digest // by height
 	lastSeen  *wire.Proposal
@@ -32,7 +32,7 @@ type signatures struct {
 
 func newSignatures(genesis wire.BlockID) signatures {
 	return signatures{
-		places: map[place]digest.Digest{}, standings: map[sign.PublicKey]standing{}, votes: map[wire.Ballot][]wire.Vote{},
+		places: map[place]digest.Digest{}, standings: map[sign.PublicKey]standing{}, votes: map[wire.Statement][]wire.Vote{},
 		parents: map[digest.Digest]digest.Digest{}, certified: map[uint64]digest.Digest{0: genesis.Digest},
 	}
 }
@@ -55,15 +55,18 @@ func (c *checker) signed(m *machine, s wire.Statement, signature sign.Signature)
 		c.claimPlace(m, s)
 	case wire.ActReport:
 		c.advance(m, s)
-	case wire.ActVote:
-		ballot := wire.Ballot{Epoch: s.Epoch, Configuration: s.Configuration, Block: wire.BlockID{Height: s.Height, Digest: s.Digest}}
+	case wire.ActVote, wire.ActLock:
 		if c.world.detailed() {
-			c.world.note("%s votes for %s", m.name, describeBallot(ballot))
+			c.world.note("%s adds to the %s for %s", m.name, actNames[s.Act], describeBallot(ballotOf(s)))
 		}
 		if c.advance(m, s); c.claimPlace(m, s) && !c.world.suspects[m.id] {
-			c.count(ballot, wire.Vote{Member: m.id, Signature: signature})
+			c.count(s, wire.Vote{Member: m.id, Signature: signature})
 		}
 	}
+}
+
+func ballotOf(s wire.Statement) wire.Ballot {
+	return wire.Ballot{Epoch: s.Epoch, Configuration: s.Configuration, Block: wire.BlockID{Height: s.Height, Digest: s.Digest}}
 }
 
 // sent checks what a correct replica passes on.
@@ -85,35 +88,41 @@ func (c *checker) claimPlace(m *machine, s wire.Statement) bool {
 	at := place{m.signer.Public(), s.Act, s.Epoch, s.Configuration, s.Height}
 	before, taken := c.places[at]
 	if c.places[at] = s.Digest; taken && before != s.Digest {
-		what := map[wire.Act]string{wire.ActBatch: "batches", wire.ActPropose: "blocks", wire.ActVote: "votes"}[s.Act]
-		c.world.violate(Promises, "%s signed two %s for place %d of e%d c%d", m.name, what, s.Height, s.Epoch, s.Configuration)
+		c.world.violate(Promises, "%s signed two %s for place %d of e%d c%d", m.name, actNames[s.Act], s.Height, s.Epoch, s.Configuration)
 	}
 	return !taken
 }
 
-// advance checks that votes and reports never go back.
+// advance checks that votes and reports never go back. A confirmation may be for a
+// lower block than the last vote, and never for a configuration that was left.
 func (c *checker) advance(m *machine, s wire.Statement) {
 	was, is := c.standings[m.signer.Public()], standing{s.Epoch, s.Configuration, s.Height}
+	confirms := s.Act == wire.ActVote && s.Epoch < uint64(len(c.rings)) && c.rings[s.Epoch].Tolerate == cluster.Third
+	if confirms && is.epoch == was.epoch && is.configuration == was.configuration {
+		return
+	} else if confirms {
+		is.voted = 0
+	}
 	order := slices.Compare([]uint64{is.epoch, is.configuration, is.voted}, []uint64{was.epoch, was.configuration, was.voted})
 	if order >= 0 {
 		c.standings[m.signer.Public()] = is
-	} else if s.Act == wire.ActVote {
+	} else if s.Act != wire.ActReport {
 		c.world.violate(Promises, "%s voted at height %d of e%d c%d after it had reached height %d of e%d c%d",
-			m.name, is.voted, is.epoch, is.configuration, was.voted, was.epoch, was.configuration)
+			m.name, s.Height, is.epoch, is.configuration, was.voted, was.epoch, was.configuration)
 	}
 }
 
 // count takes a block as certified once the suspects' votes would complete its
 // quorum, since they could then commit it at any correct replica.
-func (c *checker) count(ballot wire.Ballot, vote wire.Vote) {
-	if c.votes[ballot] = append(c.votes[ballot], vote); len(c.votes[ballot]) == 1 {
-		c.ballots = append(c.ballots, ballot)
+func (c *checker) count(s wire.Statement, vote wire.Vote) {
+	if c.votes[s] = append(c.votes[s], vote); len(c.votes[s]) == 1 {
+		c.voted = append(c.voted, s)
 	}
-	if ballot.Epoch >= uint64(len(c.rings)) {
-		return // only a liar has begun that epoch so far
+	if s.Act == wire.ActLock || s.Epoch >= uint64(len(c.rings)) {
+		return // a lock commits nothing, and only a liar has begun that epoch so far
 	}
-	if ring := c.rings[ballot.Epoch]; len(c.votes[ballot])+c.world.suspectsIn(ring) >= quorum(ring) {
-		c.certify(c.world, ballot.Block)
+	if ring := c.rings[s.Epoch]; len(c.votes[s])+c.world.suspectsIn(ring) >= quorum(ring) {
+		c.certify(c.world, ballotOf(s).Block)
 	}
 }
 

@@ -5,6 +5,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -47,8 +48,9 @@ func (v *Violation) Error() string {
 
 // Options adjust a run. The zero value leaves all to the seed.
 type Options struct {
-	Replicas int       // at the start
-	Trace    io.Writer // gets a line for each event
+	Replicas int                // at the start
+	Tolerate *cluster.Tolerance // at the start too
+	Trace    io.Writer          // gets a line for each event
 	// SafetyOnly gives up early on a cluster that is stuck, and does not call that a violation.
 	SafetyOnly bool
 }
@@ -65,6 +67,7 @@ func (o Options) Validate() error {
 type Result struct {
 	Seed      uint64
 	Replicas  int
+	Tolerate  cluster.Tolerance
 	Digest    digest.Digest // of every event and block
 	Events    int
 	Blocks    int
@@ -76,18 +79,19 @@ type Result struct {
 // Run simulates one seed.
 func Run(seed uint64, options Options) Result {
 	random := rand.New(rand.NewPCG(seed, 0))
-	s := drawSettings(random, options.Replicas)
+	tolerate := cmp.Or(options.Tolerate, drawTolerance(seed))
+	s := drawSettings(random, *tolerate, options.Replicas)
 	s.safetyOnly = options.SafetyOnly
 	w := newWorld(random, s, options.Trace)
-	w.note("seed %d: %d replicas, real signatures %t, rate %d, jitter %v, sync %v, %d requests remembered",
-		seed, s.size, s.realSignatures, s.rate, s.jitter, s.syncTime, s.remembered)
-	if tolerated(s.size) > 0 && s.size <= maxPuppets && w.oneIn(4) {
+	w.note("seed %d: %d replicas, of which a %s may be faulty, real signatures %t, rate %d, jitter %v, sync %v, %d requests remembered",
+		seed, s.size, s.tolerate, s.realSignatures, s.rate, s.jitter, s.syncTime, s.remembered)
+	if s.faults() > 0 && s.size <= maxPuppets && w.oneIn(4) {
 		w.store.Retention.Entries = 0 // a show has no timers, which snapshots need
 		w.guard(w.puppetShow)
 	} else {
 		w.guard(w.storm)
 	}
-	return Result{seed, s.size, digest.Digest(w.sum.Sum(nil)), w.events, int(w.checker.height()), w.healTime, w.paths, w.violation}
+	return Result{seed, s.size, s.tolerate, digest.Digest(w.sum.Sum(nil)), w.events, int(w.checker.height()), w.healTime, w.paths, w.violation}
 }
 
 // guard turns a panic into a violation, so that its seed is reported.
@@ -102,21 +106,30 @@ func (w *world) guard(run func()) {
 
 // sizes are drawn in these shares of 10,000. Large clusters cost far more, and
 // reach few paths that small ones do not.
-var sizes = []struct{ size, share int }{{6, 7000}, {7, 1400}, {10, 400}, {11, 900}, {1, 40}, {2, 60}, {4, 130}, {16, 50}, {31, 18}, {101, 2}}
+var sizes = [...][]struct{ size, share int }{
+	cluster.Fifth: {{6, 7000}, {7, 1400}, {10, 400}, {11, 900}, {1, 40}, {2, 60}, {4, 130}, {16, 50}, {31, 18}, {101, 2}},
+	cluster.Third: {{4, 5000}, {5, 700}, {6, 900}, {7, 2400}, {10, 500}, {11, 300}, {1, 40}, {3, 90}, {16, 50}, {31, 18}, {100, 2}},
+}
 
-func drawSize(random *rand.Rand) int {
+// drawTolerance has a source of its own, so that naming a seed's rule does not change its run.
+func drawTolerance(seed uint64) *cluster.Tolerance {
+	tolerate := pick(rand.New(rand.NewPCG(seed, 1)), cluster.Fifth, cluster.Third)
+	return &tolerate
+}
+
+func drawSize(random *rand.Rand, tolerate cluster.Tolerance) int {
 	draw := random.IntN(10000)
-	for _, s := range sizes {
+	for _, s := range sizes[tolerate] {
 		if draw -= s.share; draw < 0 {
 			return s.size
 		}
 	}
-	return sizes[0].size
+	return sizes[tolerate][0].size
 }
 
-func drawSettings(random *rand.Rand, size int) settings {
-	s := usualSettings(drawSize(random))
-	if size > 0 {
+func drawSettings(random *rand.Rand, tolerate cluster.Tolerance, size int) settings {
+	s := usualSettings(drawSize(random, tolerate))
+	if s.tolerate = tolerate; size > 0 {
 		s.size = size
 	}
 	s.costs = true

@@ -42,7 +42,7 @@ func (w *world) storm() {
 // castSuspects picks up to F members, who are often neighbours or the first sequencers.
 func (s *storm) castSuspects() {
 	ring := s.ring()
-	count, start, order := tolerated(s.size), s.random.IntN(s.size), s.random.Perm(s.size)
+	count, start, order := s.faults(), s.random.IntN(s.size), s.random.Perm(s.size)
 	if s.oneIn(4) {
 		count = s.random.IntN(count + 1)
 	}

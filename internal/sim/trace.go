@@ -48,7 +48,7 @@ func describe(message wire.Message) string {
 	case *wire.Proposal:
 		return fmt.Sprintf("proposal %s, child of %s, orders %s", describeBallot(m.Ballot()), m.Block.Parent.Short(), list(m.Block.Tips, describeTip))
 	case *wire.Votes:
-		return fmt.Sprintf("votes %s by %s", describeBallot(m.Ballot), list(m.Votes, func(v wire.Vote) string { return fmt.Sprint(v.Member) }))
+		return fmt.Sprintf("%s %s by %s", actNames[m.Act()], describeBallot(m.Ballot), list(m.Votes, func(v wire.Vote) string { return fmt.Sprint(v.Member) }))
 	case *wire.Complaints:
 		return fmt.Sprintf("complaints e%d %s", m.Epoch, list(m.Complaints, describeComplaint))
 	case *wire.Reports:
@@ -72,6 +72,8 @@ func describe(message wire.Message) string {
 	return strings.ToLower(strings.TrimPrefix(fmt.Sprintf("%T", message), "*wire."))
 }
 
+var actNames = map[wire.Act]string{wire.ActBatch: "batches", wire.ActPropose: "blocks", wire.ActVote: "votes", wire.ActLock: "lock votes"}
+
 func describeBallot(b wire.Ballot) string {
 	return fmt.Sprintf("e%d c%d %v", b.Epoch, b.Configuration, b.Block)
 }
@@ -85,7 +87,11 @@ func describeComplaint(c wire.Complaint) string {
 }
 
 func describeReport(r wire.Report) string {
-	return fmt.Sprintf("%d:%v..%v", r.Member, r.Chain.Committed, r.Chain.Tip())
+	text := fmt.Sprintf("%d:%v..%v", r.Member, r.Chain.Committed, r.Chain.Tip())
+	if block, locked := r.Chain.Locked(); locked {
+		text += fmt.Sprintf(",locked:c%d:%v", r.Chain.Lock.Configuration, block)
+	}
+	return text
 }
 
 func describeVector(v *wire.Vector) string {

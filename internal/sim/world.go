@@ -43,6 +43,7 @@ type world struct {
 // settings are what one world keeps from start to end.
 type settings struct {
 	size           int
+	tolerate       cluster.Tolerance
 	remembered     uint32
 	manyKeys       bool // every request has a key, so that the key table overflows
 	realSignatures bool
@@ -80,7 +81,7 @@ func newWorld(random *rand.Rand, s settings, trace io.Writer) *world {
 		settings: s, random: random, keys: newKeyring(s.realSignatures), suspects: map[cluster.ID]bool{},
 		trace: trace, sum: sha256.New(), paths: map[string]int{},
 	}
-	first := cluster.Membership{Format: cluster.NewestFormat, Remembered: s.remembered, NextID: cluster.ID(s.size)}
+	first := cluster.Membership{Format: cluster.NewestFormat, Tolerate: s.tolerate, Remembered: s.remembered, NextID: cluster.ID(s.size)}
 	for id := range first.NextID {
 		first.Members = append(first.Members, cluster.Member{ID: id, Key: w.keys.create()})
 	}

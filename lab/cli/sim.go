@@ -12,12 +12,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/sim"
 )
 
 type simFlags struct {
 	seed, seeds      uint64
 	replicas         int
+	tolerate         string
 	trace, keepGoing bool
 }
 
@@ -26,10 +28,11 @@ func newSimCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "sim",
 		Short: "Run the replica on a simulated network, disk and clock, with faults and liars",
-		Long: `Each seed picks a cluster, its load, its faults and its liars. The guarantees are
+		Long: `Each seed picks a cluster, its rule, its load, its faults and its liars. The guarantees are
 checked at every step; then the faults end, and everything must commit.
 The output is the same on every run.`,
 		Example: `  carousel-lab sim --seeds 1000
+  carousel-lab sim --seeds 1000 --tolerate third
   carousel-lab sim --seed 42 --trace`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return f.run(command) },
@@ -38,6 +41,7 @@ The output is the same on every run.`,
 	flags.Uint64Var(&f.seed, "seed", 1, "the first seed")
 	flags.Uint64Var(&f.seeds, "seeds", 1, "how many seeds to run")
 	flags.IntVar(&f.replicas, "replicas", 0, "the size of every cluster (default: each seed picks one)")
+	flags.StringVar(&f.tolerate, "tolerate", "", "the share of every cluster that may be faulty at first: fifth or third (default: each seed picks one)")
 	flags.BoolVar(&f.trace, "trace", false, "print every event")
 	flags.BoolVar(&f.keepGoing, "keep-going", false, "go on after a seed breaks a guarantee")
 	command.AddCommand(newBandwidthCommand())
@@ -46,6 +50,13 @@ The output is the same on every run.`,
 
 func (f *simFlags) run(command *cobra.Command) error {
 	options := sim.Options{Replicas: f.replicas}
+	if f.tolerate != "" {
+		tolerate, err := config.ParseTolerance(f.tolerate)
+		if err != nil {
+			return err
+		}
+		options.Tolerate = &tolerate
+	}
 	if f.trace {
 		options.Trace = command.OutOrStdout()
 	}
@@ -82,6 +93,9 @@ func (f *simFlags) failure(broken []uint64) error {
 	if f.replicas > 0 {
 		replay += fmt.Sprintf(" --replicas %d", f.replicas)
 	}
+	if f.tolerate != "" {
+		replay += " --tolerate " + f.tolerate
+	}
 	return fmt.Errorf("seed %d broke a guarantee (%d did in all); replay it with: %s", broken[0], len(broken), replay)
 }
 
@@ -89,6 +103,9 @@ func printSummary(out io.Writer, s *sim.Summary) {
 	printPaths(out, s.Paths)
 	for _, size := range slices.Sorted(maps.Keys(s.Sizes)) {
 		fmt.Fprintf(out, "%10d  seeds with %d replicas\n", s.Sizes[size], size)
+	}
+	for _, rule := range slices.Sorted(maps.Keys(s.Rules)) {
+		fmt.Fprintf(out, "%10d  seeds that begin by tolerating a %s\n", s.Rules[rule], rule)
 	}
 	fmt.Fprintf(out, "%d seeds, %d events, %d blocks; the slowest recovery took %.1f simulated seconds (seed %d)\ndigest %v\n",
 		s.Seeds, s.Events, s.Blocks, s.SlowestHeal.Seconds(), s.SlowestSeed, s.Digest)

@@ -6,12 +6,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/sim"
 )
 
 func newBandwidthCommand() *cobra.Command {
 	var run sim.Bandwidth
 	var trace bool
+	var tolerate string
 	command := &cobra.Command{
 		Use:   "bandwidth",
 		Short: "Simulate a loaded ring on the paper's regions, with links as the only limit",
@@ -19,7 +21,10 @@ func newBandwidthCommand() *cobra.Command {
   carousel-lab sim bandwidth --attack activate
   carousel-lab sim bandwidth --requests 6000`,
 		Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error {
+		RunE: func(command *cobra.Command, _ []string) (err error) {
+			if run.Tolerate, err = config.ParseTolerance(tolerate); err != nil {
+				return err
+			}
 			out := command.OutOrStdout()
 			if trace {
 				run.Trace = command.ErrOrStderr()
@@ -39,6 +44,7 @@ func newBandwidthCommand() *cobra.Command {
 	flags.IntVar(&run.Replicas, "replicas", 106, "the size of the ring")
 	flags.Float64Var(&run.Mbps, "mbps", 100, "each replica's uplink and downlink")
 	flags.StringVar((*string)(&run.Attack), "attack", "none", "none, paper (F predecessors push at the sequencer) or activate (F successors pull from it)")
+	flags.StringVar(&tolerate, "tolerate", "fifth", "the share of the ring that may be faulty: fifth or third")
 	flags.IntVar(&run.Requests, "requests", 0, "requests of one entry each second (default: all that the ring takes)")
 	flags.DurationVar(&run.Warmup, "warmup", 0, "simulated time before the measurement (default: grows with the ring)")
 	flags.DurationVar(&run.Duration, "duration", 0, "simulated time that is measured (default: grows with the ring)")

@@ -77,7 +77,7 @@ func (m Mutation) Hunt(ctx context.Context, root string, seeds uint64) (catch Ca
 	if _, err := output(ctx, root, "go", "build", "-buildvcs=false", "-overlay", overlay, "-o", program, "./"+searchPackage); err != nil {
 		return catch, fmt.Errorf("cannot build mutant %s: %w", m.Name, err)
 	}
-	answer, err := output(ctx, root, program, strconv.FormatUint(seeds, 10))
+	answer, err := output(ctx, root, program, strconv.FormatUint(seeds, 10), strconv.Itoa(int(m.tolerate())))
 	if err != nil {
 		return catch, fmt.Errorf("cannot run mutant %s: %w", m.Name, err)
 	}

@@ -1,5 +1,9 @@
 package mutate
 
+import (
+	"slices"
+)
+
 // An Edit replaces text that occurs exactly once in a file of the module.
 type Edit struct{ File, Old, New string }
 
@@ -32,12 +36,18 @@ const (
 	vote       = "internal/protocol/ring/voting/voter.go"
 )
 
+// Either rule can be broken in these ways.
+var (
+	voteEarly   = Edit{state, "return s.Active() && configuration == s.Current", "return configuration == s.Current"}
+	smallQuorum = Edit{ring, "Quorum() int { return r.Size() - r.Faulty() }", "Quorum() int { return r.Size() - r.Faulty() - min(1, r.Faulty()) }"}
+)
+
 // All returns every mutation.
 func All() (all []Mutation) {
 	for _, m := range seededMutations() {
 		all = append(all, Mutation{Name: m.name, Fault: m.fault, Edits: m.edits})
 	}
-	return append(all, trustMutations()...)
+	return slices.Concat(all, thirdMutations(), trustMutations())
 }
 
 func seededMutations() []seededMutation {
@@ -52,9 +62,7 @@ func seededMutations() []seededMutation {
 			{state, "func (s *State) Report() wire.Chain { return s.Chain }",
 				"func (s *State) Report() (chain wire.Chain) { chain, s.Chain.Accepted = s.Chain, nil; return chain }"},
 		}},
-		{"vote-early", "a replica votes before it has adopted the base", []Edit{
-			{state, "return s.Active() && configuration == s.Current", "return configuration == s.Current"},
-		}},
+		{"vote-early", "a replica votes before it has adopted the base", []Edit{voteEarly}},
 		{"unsynced", "a crash forgets the configuration numbers", []Edit{
 			{engine, "e.Outbox.Sync(e.Blocks.State.Promise)",
 				"e.Outbox.Sync(func(p wire.Promise) wire.Promise { p.Current, p.Adopted = 0, 0; return p }(e.Blocks.State.Promise))"},
@@ -71,9 +79,7 @@ func seededMutations() []seededMutation {
 		{"shorten", "a certificate drops the accepted chain above its block", []Edit{
 			{state, "if s.Chain.Holds(ballot.Block) {", "if false {"},
 		}},
-		{"small-quorum", "a quorum is one too small", []Edit{
-			{ring, "Quorum() int { return r.Size() - r.Faulty() }", "Quorum() int { return r.Size() - r.Faulty() - min(1, r.Faulty()) }"},
-		}},
+		{"small-quorum", "a quorum is one too small", []Edit{smallQuorum}},
 		{"vote-before-sync", "a vote leaves before its sync", []Edit{
 			{vote, "v.Outbox.AfterSync(func(sign outbox.Sign) { v.cast(round, round.First(), sign) })", "v.Outbox.Flush()\nv.cast(round, round.First(), v.Outbox.Leak())"},
 			{"internal/protocol/outbox/outbox.go", "// Flush asks", "func (o *Outbox) Leak() Sign { return o.sign }\n// Flush asks"},

@@ -5,23 +5,26 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"log"
 	"os"
 	"runtime/debug"
-	"strconv"
+	"strings"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/sim"
 	"github.com/carousel-log/carousel/internal/sim/mutate"
 )
 
 func main() {
-	seeds, err := strconv.ParseUint(os.Args[len(os.Args)-1], 10, 64)
-	if err != nil {
-		log.Fatal("usage: search SEEDS")
+	var seeds uint64
+	var tolerate cluster.Tolerance
+	if _, err := fmt.Sscan(strings.Join(os.Args[1:], " "), &seeds, &tolerate); err != nil {
+		log.Fatal("usage: search SEEDS TOLERANCE")
 	}
 	debug.SetGCPercent(sim.GCPercent)
 	var catch mutate.Catch
-	sim.Campaign(context.Background(), 1, seeds, sim.Options{SafetyOnly: true}, func(result sim.Result) bool {
+	sim.Campaign(context.Background(), 1, seeds, sim.Options{SafetyOnly: true, Tolerate: &tolerate}, func(result sim.Result) bool {
 		if v := result.Violation; v != nil && v.Rule.Safety() {
 			catch = mutate.Catch{Seed: result.Seed, Rule: string(v.Rule), Detail: v.Detail}
 		}
