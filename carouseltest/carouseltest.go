@@ -43,11 +43,22 @@ type Cluster[R any] struct {
 // the same entries. When it ends, the replicas catch up and their snapshots are compared.
 func Start[R any](t testing.TB, replicas int, newMachine func(id int) carousel.StateMachine[R], options carousel.Options) *Cluster[R] {
 	t.Helper()
+	return start(t, cluster.Fifth, replicas, newMachine, options)
+}
+
+// StartThird is Start for a cluster that tolerates a third, where four replicas tolerate one fault.
+func StartThird[R any](t testing.TB, replicas int, newMachine func(id int) carousel.StateMachine[R], options carousel.Options) *Cluster[R] {
+	t.Helper()
+	return start(t, cluster.Third, replicas, newMachine, options)
+}
+
+func start[R any](t testing.TB, tolerate cluster.Tolerance, replicas int, newMachine func(int) carousel.StateMachine[R], options carousel.Options) *Cluster[R] {
+	t.Helper()
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 	}
 	c := &Cluster[R]{test: t, dir: t.TempDir(), newMachine: newMachine, options: options, states: newStates()}
-	if err := c.create(replicas); err != nil {
+	if err := c.create(replicas, tolerate); err != nil {
 		t.Fatalf("cannot make a cluster: %v", err)
 	}
 	c.replicas, c.machines = make([]*carousel.Replica[R], replicas), make([]*observed[R], replicas)
@@ -58,10 +69,10 @@ func Start[R any](t testing.TB, replicas int, newMachine func(id int) carousel.S
 	return c
 }
 
-func (c *Cluster[R]) create(replicas int) error {
+func (c *Cluster[R]) create(replicas int, tolerate cluster.Tolerance) error {
 	port, release, err := localcluster.ReservePorts(replicas)
 	if c.test.Cleanup(release); err == nil {
-		_, err = localcluster.Create(c.dir, localcluster.Options{Replicas: replicas, Port: port})
+		_, err = localcluster.Create(c.dir, localcluster.Options{Replicas: replicas, Port: port, Tolerate: tolerate})
 	}
 	return err
 }

@@ -66,3 +66,14 @@ func TestStatesAreComparedWhenATestEnds(t *testing.T) {
 		require.Equal(t, c.failure == "", v.failures.Len() == 0, name)
 	}
 }
+
+func TestFourReplicasOfAThirdOutliveTheirSequencer(t *testing.T) {
+	newSum := func(int) carousel.StateMachine[uint64] { return &sum{step: func() uint64 { return 1 }} }
+	c := carouseltest.StartThird(t, 4, newSum, carousel.Options{})
+	c.Kill(0)
+	_, err := c.Replica(1).Append(t.Context(), nil)
+	require.NoError(t, err)
+	c.Restart(0)
+	_, err = c.Replica(0).Append(t.Context(), nil)
+	require.NoError(t, err)
+}

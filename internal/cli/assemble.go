@@ -15,8 +15,9 @@ import (
 )
 
 type assembly struct {
-	out, protocol, latencies string
-	regions                  []string
+	rules
+	out, latencies string
+	regions        []string
 }
 
 func newAssembleCommand() *cobra.Command {
@@ -38,12 +39,14 @@ Every operator then checks the fingerprint, and runs carousel join.`,
 			if err := writeNewFile(a.out, config.FormatCluster(history)); err != nil {
 				return err
 			}
-			return listMembers(command.OutOrStdout(), history.Latest())
+			err = listMembers(command.OutOrStdout(), history.Latest())
+			suggestThird(command.ErrOrStderr(), history.Latest())
+			return err
 		},
 	}
 	flags := command.Flags()
 	flags.StringVar(&a.out, "out", config.ClusterFile, "the file to write")
-	flags.StringVar(&a.protocol, "protocol", "ring", "ring or chain")
+	a.addFlags(flags)
 	flags.StringSliceVar(&a.regions, "regions", nil, "the region of each member, in the order of the files")
 	flags.StringVar(&a.latencies, "latencies", "", "a CSV table of round trips between regions, in milliseconds")
 	command.MarkFlagsRequiredTogether("regions", "latencies")
@@ -51,7 +54,7 @@ Every operator then checks the fingerprint, and runs carousel join.`,
 }
 
 func (a *assembly) assemble(paths []string) (cluster.History, error) {
-	protocol, err := config.ParseProtocol(a.protocol)
+	protocol, tolerate, err := a.parse()
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +69,7 @@ func (a *assembly) assemble(paths []string) (cluster.History, error) {
 			return nil, err
 		}
 	}
-	return localcluster.Assemble(protocol, contacts)
+	return localcluster.Assemble(protocol, tolerate, contacts)
 }
 
 func (a *assembly) shortestOrder(paths []string, protocol cluster.Protocol) (ordered []string, err error) {

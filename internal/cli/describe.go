@@ -21,10 +21,20 @@ func tolerance(membership *cluster.Membership) string {
 	switch {
 	case ring.Protocol == cluster.ProtocolChain:
 		return "A chain of " + voters + ": none may lie, and a dead one stops the chain until it is removed"
+	case ring.Faulty() == 0 && ring.Tolerate == cluster.Third:
+		return voters + ", F = 0: no fault is tolerated with fewer than 4"
 	case ring.Faulty() == 0:
 		return voters + ", F = 0: no fault is tolerated with fewer than 6"
 	}
 	return fmt.Sprintf("%s, F = %d: any %[2]d may crash or lie", voters, ring.Faulty())
+}
+
+// suggestThird tells whoever has made a cluster if the other rule would tolerate more.
+func suggestThird(out io.Writer, membership *cluster.Membership) {
+	voters := len(membership.Voters())
+	if more := cluster.Third.Faulty(voters); membership.Protocol == cluster.ProtocolRing && more > membership.Tolerate.Faulty(voters) {
+		fmt.Fprintf(out, "With --tolerate third, F would be %d, for one more round of votes. carousel member tolerate switches a running cluster.\n", more)
+	}
 }
 
 func listMembers(out io.Writer, membership *cluster.Membership) error {

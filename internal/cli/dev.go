@@ -34,6 +34,7 @@ directory gets a new cluster; an old one resumes with its log. Each replica writ
 serve.log in its own directory. One that you kill stays down, so that you can watch
 the others carry on.`,
 		Example: `  carousel dev
+  carousel dev --replicas 4 --tolerate third
   carousel dev --replicas 101 --dir large --port 18000`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
@@ -59,7 +60,11 @@ func (l *layout) createOrResume(command *cobra.Command) (cluster.History, error)
 		if !command.Flags().Changed("port") {
 			l.port = localcluster.PreferredPort(l.replicas)
 		}
-		return l.create(command.Context())
+		history, err := l.create(command.Context())
+		if err == nil {
+			suggestThird(command.ErrOrStderr(), history.Latest())
+		}
+		return history, err
 	}
 	history, err := config.LoadCluster(filepath.Join(l.dir, config.ClusterFile))
 	if err != nil {
@@ -71,6 +76,8 @@ func (l *layout) createOrResume(command *cobra.Command) (cluster.History, error)
 		return nil, fmt.Errorf("%s holds a cluster of %d replicas, not %d; choose another --dir, or see carousel member", l.dir, len(latest.Members), l.replicas)
 	case given("protocol") && l.protocol != latest.Protocol.String():
 		return nil, fmt.Errorf("%s holds a %s, not a %s; choose another --dir", l.dir, latest.Protocol, l.protocol)
+	case given("tolerate") && l.tolerate != latest.Tolerate.String():
+		return nil, fmt.Errorf("%s holds a cluster that tolerates a %s, not a %s; choose another --dir, or see carousel member tolerate", l.dir, latest.Tolerate, l.tolerate)
 	case given("port") && history[0].Members[0].PeerAddress != fmt.Sprint("127.0.0.1:", l.port):
 		return nil, fmt.Errorf("%s holds a cluster that starts at %s, not at port %d; choose another --dir", l.dir, history[0].Members[0].PeerAddress, l.port)
 	}

@@ -17,28 +17,44 @@ import (
 
 const defaultClusterDir = "carousel-data"
 
+// rules are how the members of a new cluster agree, as the user names them.
+type rules struct{ protocol, tolerate string }
+
+func (r *rules) addFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&r.protocol, "protocol", "ring", "ring, or chain for replicas that never lie")
+	flags.StringVar(&r.tolerate, "tolerate", "fifth", "the share of replicas that may be faulty: fifth (F of 5F+1), or third (F of 3F+1, for one more round of votes)")
+}
+
+func (r *rules) parse() (protocol cluster.Protocol, tolerate cluster.Tolerance, err error) {
+	if protocol, err = config.ParseProtocol(r.protocol); err == nil {
+		tolerate, err = config.ParseTolerance(r.tolerate)
+	}
+	return protocol, tolerate, err
+}
+
 // A layout is what init and dev are told of a new cluster.
 type layout struct {
-	dir, protocol, host string
-	replicas, port      int
+	rules
+	dir, host      string
+	replicas, port int
 }
 
 func (l *layout) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&l.dir, "dir", defaultClusterDir, "the cluster's directory")
-	flags.IntVar(&l.replicas, "replicas", 6, "how many replicas, from 1 to 500; 5F+1 of them tolerate F faults")
+	flags.IntVar(&l.replicas, "replicas", 6, "how many replicas, from 1 to 500")
 	flags.IntVar(&l.port, "port", localcluster.DefaultPort, "the first port; each replica takes four")
-	flags.StringVar(&l.protocol, "protocol", "ring", "ring, or chain for replicas that never lie")
+	l.rules.addFlags(flags)
 }
 
 func (l *layout) create(ctx context.Context) (cluster.History, error) {
-	protocol, err := config.ParseProtocol(l.protocol)
+	protocol, tolerate, err := l.parse()
 	if err != nil {
 		return nil, err
 	}
 	if l.port == 0 || l.dir == "" {
 		return nil, errors.New("--port cannot be 0, nor --dir empty")
 	}
-	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol, Stop: ctx.Done()}
+	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol, Tolerate: tolerate, Stop: ctx.Done()}
 	if l.host != "" {
 		if options.Addresses, err = localcluster.Named(l.host, l.port, l.replicas); err != nil {
 			return nil, err
@@ -58,6 +74,7 @@ ca.pem (for curl) and a directory for each replica. Nothing is overwritten.
 
 All the keys are made here. Operators who share no secret use keygen and assemble.`,
 		Example: `  carousel init --replicas 6 --dir demo
+  carousel init --replicas 4 --tolerate third
   carousel init --replicas 11 --dir staging --host 'log-{id}.example.org'`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
@@ -69,6 +86,7 @@ All the keys are made here. Operators who share no secret use keygen and assembl
 				return err
 			}
 			describeCluster(command.OutOrStdout(), history.Latest())
+			suggestThird(command.ErrOrStderr(), history.Latest())
 			fmt.Fprintf(command.ErrOrStderr(), "\nStart each replica, then wait for the cluster:\n  carousel serve --dir %s\n  carousel status --wait 30s%s\n",
 				shellWord(localcluster.ReplicaDir(l.dir, 0)), l.configFlag())
 			return nil

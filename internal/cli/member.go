@@ -24,7 +24,8 @@ the keys are under one directory, --local does the three at once.`,
 
   carousel member add --local carousel-data`,
 	}, newMemberListCommand(), newMemberAddCommand(), newMemberRemoveCommand(), newMemberReplaceCommand(), newMemberMoveCommand(),
-		newMemberRenewCommand(), newMemberUpgradeCommand(), newMemberShowCommand(), newMemberApproveCommand(), newMemberSubmitCommand())
+		newMemberRenewCommand(), newMemberUpgradeCommand(), newMemberTolerateCommand(),
+		newMemberShowCommand(), newMemberApproveCommand(), newMemberSubmitCommand())
 }
 
 func newMemberListCommand() *cobra.Command {

@@ -66,6 +66,9 @@ func describeSettings(out io.Writer, current, next *cluster.Membership) {
 	}
 	if next.Tolerate != current.Tolerate {
 		fmt.Fprintf(out, "  The share that may be faulty changes from a %s to a %s.\n", current.Tolerate, next.Tolerate)
+		if next.Tolerate == cluster.Third {
+			fmt.Fprintln(out, "  Clients and receipt checkers that do not know this rule refuse the cluster from then on.")
+		}
 	}
 	if next.MaxEntryBytes != current.MaxEntryBytes {
 		fmt.Fprintf(out, "  The limit on an entry becomes %d bytes.\n", cmp.Or(next.MaxEntryBytes, cluster.EntryBytesLimit))

@@ -18,6 +18,7 @@ var awaitingUpgrade = []string{
 	"acknowledgements that prove the very request, and not a longer copy of it",
 	"idempotency keys that requests without a key never expire",
 	"a keyed append that adds only the new lines of a file that has grown",
+	"tolerating a third of the members as faulty (carousel member tolerate)",
 }
 
 func newMemberUpgradeCommand() *cobra.Command {

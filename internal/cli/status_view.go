@@ -24,6 +24,7 @@ type statusView struct {
 	Sequencer     cluster.ID   `json:"sequencer"`
 	Length        uint64       `json:"length"`
 	keysView
+	Tolerate   string        `json:"tolerate,omitempty"` // fifth or third; a chain has neither
 	Faulty     int           `json:"faults_tolerated"`
 	Margin     int           `json:"faults_left"` // how many more may fail
 	Failed     []cluster.ID  `json:"faulty"`      // the voters that count against F
@@ -56,6 +57,9 @@ func newStatusView(report *remote.Report) *statusView {
 		Margin: report.Margin(), Failed: report.Faulty(),
 		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report), BytesAdded: newBytesAdded(report),
 	}
+	if ring.Protocol == cluster.ProtocolRing {
+		view.Tolerate = ring.Tolerate.String()
+	}
 	if report.Trouble != nil {
 		view.Trouble = printable.Line(report.Trouble.Error())
 	}
@@ -87,7 +91,11 @@ func newReplicaView(s remote.ReplicaStatus) replicaView {
 }
 
 func (v *statusView) print(out io.Writer) error {
-	fmt.Fprintf(out, "Cluster %s (%s, format %d), epoch %d, configuration %d: %s.\n\n", v.Cluster[:8], v.Protocol, v.Format, v.Epoch, v.Configuration, v.verdict())
+	kind := v.Protocol
+	if v.Tolerate == cluster.Third.String() {
+		kind += ", tolerates a third"
+	}
+	fmt.Fprintf(out, "Cluster %s (%s, format %d), epoch %d, configuration %d: %s.\n\n", v.Cluster[:8], kind, v.Format, v.Epoch, v.Configuration, v.verdict())
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tROLE\tADDRESS\tSTATE\tENTRIES\tNOTES")

@@ -23,24 +23,42 @@ func (c *Cluster) Length(ctx context.Context) (uint64, error) {
 		err := r.catchUp(ctx)
 		return c.certifiedLength(), err
 	}
-	for bound := uint64(math.MaxUint64); ; {
-		latest, err := r.bound(ctx)
+	for bound, covered := uint64(math.MaxUint64), false; !covered; {
+		var err error
+		if c.view.Load().ring.Tolerate == cluster.Third {
+			covered, err = r.awaitLocks(ctx)
+		} else {
+			covered, err = r.awaitAccepted(ctx, &bound)
+		}
 		if err != nil {
 			return 0, err
 		}
-		if bound = min(bound, latest); r.awaitCommit(ctx, bound) {
-			return c.certifiedLength(), nil
-		}
 	}
+	return c.certifiedLength(), nil
 }
 
-// bound returns a length that no acknowledged entry lies beyond, and that a correct replica has accepted.
+// awaitAccepted lowers a bound, and reports whether the certified length has come to cover it.
+func (r *route) awaitAccepted(ctx context.Context, bound *uint64) (covered bool, err error) {
+	latest, err := r.bound(ctx)
+	if err != nil || r.view.Load().ring.Tolerate == cluster.Third {
+		return false, err
+	}
+	*bound = min(*bound, latest)
+	return r.awaitCommit(ctx, func() bool { return r.certifiedLength() >= *bound }), nil
+}
+
+// bound returns a length that no acknowledged entry lies beyond, and that a correct replica has accepted,
+// where a fifth may be faulty.
 //
 // N−F replicas accepted any acknowledged block, so F+1 correct ones are among
 // any 3F+1, and the (F+1)-th highest answer covers it. In the same way F+1 of
 // them know if their epoch has ended, or may have.
 func (r *route) bound(ctx context.Context) (bound uint64, err error) {
 	err = r.repeat(ctx, func(v *view, peers []*peer) bool {
+		if v.ring.Tolerate == cluster.Third { // the rule has changed meanwhile
+			bound = math.MaxUint64
+			return true
+		}
 		faulty := v.ring.Faulty()
 		answers := r.survey(ctx, peers, witnesses(v.ring), func(a position) error {
 			if a.Recovering || a.Epoch < v.ring.Epoch {
@@ -81,12 +99,12 @@ func accepted(answers []position) (lengths []uint64, ending int) {
 	return lengths, ending
 }
 
-// awaitCommit asks one replica after another until a certificate covers a length, or it is time to ask all again.
-func (r *route) awaitCommit(ctx context.Context, length uint64) bool {
+// awaitCommit asks one replica after another until its certificate is enough, or it is time to ask all again.
+func (r *route) awaitCommit(ctx context.Context, enough func() bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, min(recheckAfter, r.remaining()))
 	defer cancel()
 	peers, _ := r.candidates(r.view.Load(), polling)
-	for pause := time.Millisecond / 2; r.certifiedLength() < length; pause = min(2*pause, hedgeDelay/4) {
+	for pause := time.Millisecond / 2; !enough(); pause = min(2*pause, hedgeDelay/4) {
 		if sleep(ctx, pause) != nil {
 			return false
 		}

@@ -526,7 +526,10 @@ type PositionResponse struct {
 	// The sequencer, or the head of a chain.
 	Sequencer      uint32 `protobuf:"varint,3,opt,name=sequencer,proto3" json:"sequencer,omitempty"`
 	AcceptedLength uint64 `protobuf:"varint,4,opt,name=accepted_length,json=acceptedLength,proto3" json:"accepted_length,omitempty"`
-	// The accepted chain ends the epoch, so later entries may be in the next one.
+	// The length with the block that the replica is locked on, or else the committed
+	// one. Where a third may be faulty, a fresh read goes by this and not the accepted length.
+	LockedLength uint64 `protobuf:"varint,50,opt,name=locked_length,json=lockedLength,proto3" json:"locked_length,omitempty"`
+	// The epoch ends at the length that a fresh read goes by, so later entries may be in the next one.
 	Ending bool `protobuf:"varint,5,opt,name=ending,proto3" json:"ending,omitempty"`
 	// The replica may have accepted more than it says, and counts for no fresh read.
 	Recovering bool `protobuf:"varint,6,opt,name=recovering,proto3" json:"recovering,omitempty"`
@@ -601,6 +604,13 @@ func (x *PositionResponse) GetSequencer() uint32 {
 func (x *PositionResponse) GetAcceptedLength() uint64 {
 	if x != nil {
 		return x.AcceptedLength
+	}
+	return 0
+}
+
+func (x *PositionResponse) GetLockedLength() uint64 {
+	if x != nil {
+		return x.LockedLength
 	}
 	return 0
 }
@@ -989,12 +999,13 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x05proof\x18\x03 \x01(\v2\x12.carousel.v1.ProofR\x05proof\x12\x1f\n" +
 	"\vfirst_index\x18\x04 \x01(\x04R\n" +
 	"firstIndex\"\x11\n" +
-	"\x0fPositionRequest\"\xdd\x03\n" +
+	"\x0fPositionRequest\"\x82\x04\n" +
 	"\x10PositionResponse\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12$\n" +
 	"\rconfiguration\x18\x02 \x01(\x04R\rconfiguration\x12\x1c\n" +
 	"\tsequencer\x18\x03 \x01(\rR\tsequencer\x12'\n" +
-	"\x0faccepted_length\x18\x04 \x01(\x04R\x0eacceptedLength\x12\x16\n" +
+	"\x0faccepted_length\x18\x04 \x01(\x04R\x0eacceptedLength\x12#\n" +
+	"\rlocked_length\x182 \x01(\x04R\flockedLength\x12\x16\n" +
 	"\x06ending\x18\x05 \x01(\bR\x06ending\x12\x1e\n" +
 	"\n" +
 	"recovering\x18\x06 \x01(\bR\n" +

@@ -57,7 +57,7 @@ func (c *checker) signed(m *machine, s wire.Statement, signature sign.Signature)
 		c.advance(m, s)
 	case wire.ActVote, wire.ActLock:
 		if c.world.detailed() {
-			c.world.note("%s adds to the %s for %s", m.name, actNames[s.Act], describeBallot(ballotOf(s)))
+			c.world.note("%s %s for %s", m.name, map[wire.Act]string{wire.ActVote: "votes", wire.ActLock: "votes to lock"}[s.Act], describeBallot(ballotOf(s)))
 		}
 		if c.advance(m, s); c.claimPlace(m, s) && !c.world.suspects[m.id] {
 			c.count(s, wire.Vote{Member: m.id, Signature: signature})

@@ -18,6 +18,7 @@ type view struct {
 	Cluster       string     `json:"cluster"`
 	Protocol      string     `json:"protocol"`
 	Trouble       string     `json:"trouble"` // why it cannot commit
+	Tolerate      string     `json:"tolerate"`
 	Faulty        int        `json:"faulty"`
 	Margin        int        `json:"margin"` // how many more may fail
 	Epoch         uint64     `json:"epoch"`
@@ -46,7 +47,7 @@ func newView(report *remote.Report) view {
 	v := view{
 		Cluster: ring.Cluster.String()[:12], Protocol: ring.Protocol.String(), Faulty: ring.Faulty(), Margin: report.Margin(), Epoch: ring.Epoch,
 		Configuration: report.Configuration, Sequencer: report.Sequencer, Length: report.Length,
-		CommitMS: commitMilliseconds(report), Replicas: []replica{},
+		Tolerate: ring.Tolerate.String(), CommitMS: commitMilliseconds(report), Replicas: []replica{},
 	}
 	if report.Trouble != nil {
 		v.Trouble = printable.Line(report.Trouble.Error())

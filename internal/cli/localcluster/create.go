@@ -18,6 +18,7 @@ type Options struct {
 	Replicas  int
 	Port      int // the first; DefaultPort if zero
 	Protocol  cluster.Protocol
+	Tolerate  cluster.Tolerance
 	Addresses []Addresses     // one for each replica, in place of Replicas and Port
 	Settings  config.Settings // apart from the addresses; the defaults if zero
 	Stop      <-chan struct{} // closing it makes Create give up
@@ -94,7 +95,7 @@ func populate(dir string, o Options) (cluster.History, error) {
 			return nil, err
 		}
 	}
-	history, err := Assemble(o.Protocol, contacts)
+	history, err := Assemble(o.Protocol, o.Tolerate, contacts)
 	if err != nil {
 		return nil, err
 	}
@@ -117,8 +118,10 @@ func populate(dir string, o Options) (cluster.History, error) {
 }
 
 // Assemble seats the contacts, in order, as the first members of a cluster.
-func Assemble(protocol cluster.Protocol, contacts []config.Contact) (cluster.History, error) {
-	first := cluster.Membership{Format: cluster.NewestFormat, Protocol: protocol, Remembered: cluster.DefaultRemembered, NextID: cluster.ID(len(contacts))}
+func Assemble(protocol cluster.Protocol, tolerate cluster.Tolerance, contacts []config.Contact) (cluster.History, error) {
+	first := cluster.Membership{
+		Format: cluster.NewestFormat, Protocol: protocol, Tolerate: tolerate, Remembered: cluster.DefaultRemembered, NextID: cluster.ID(len(contacts)),
+	}
 	for id, contact := range contacts {
 		first.Members = append(first.Members, contact.Member(cluster.ID(id), cluster.Voter))
 	}

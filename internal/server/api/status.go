@@ -35,7 +35,7 @@ func (s proofService) Position(context.Context, *rpc.PositionRequest) (*rpc.Posi
 	status := s.Backend.Status()
 	position := &rpc.PositionResponse{
 		Cluster: status.Ring.Cluster[:], Epoch: status.Ring.Epoch, Configuration: status.Configuration, Sequencer: uint32(status.Sequencer),
-		AcceptedLength: status.AcceptedLength, Ending: status.Ending, Recovering: status.Recovering,
+		AcceptedLength: status.AcceptedLength, LockedLength: status.LockedLength, Ending: status.Ending, Recovering: status.Recovering,
 		CatchingUp: status.CatchingUp, Voting: status.Voting, Missing: numbers(status.Missing), Pace: s.pace(status),
 		Waiting: durationpb.New(status.Waiting), NewestFormat: cluster.NewestFormat,
 	}

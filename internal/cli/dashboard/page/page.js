@@ -41,9 +41,10 @@ function margin(view) {
 
 function show(view) {
   showHealth(view.trouble || `Can commit; ${margin(view)}`, Boolean(view.trouble));
+  const share = view.protocol === "ring" ? ` (under a ${view.tolerate})` : "";
   element("health").classList.toggle("degraded", !view.trouble && view.margin < view.faulty);
   element("about").textContent =
-    `${view.protocol} · F = ${view.faulty} · epoch ${view.epoch} · configuration ${view.configuration} · cluster ${view.cluster}`;
+    `${view.protocol} · F = ${view.faulty}${share} · epoch ${view.epoch} · configuration ${view.configuration} · cluster ${view.cluster}`;
   element("length").textContent = number(view.length);
   drawRing(view);
   // With many replicas, those that need a look must not be below the fold.

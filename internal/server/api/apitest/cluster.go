@@ -27,6 +27,7 @@ const TokenName = "test"
 type Options struct {
 	Replicas   int
 	Protocol   cluster.Protocol
+	Tolerate   cluster.Tolerance
 	Remembered uint32
 	Limits     config.Limits
 	Check      ledger.Check
@@ -46,7 +47,7 @@ type Cluster struct {
 
 // Start serves a cluster until the test ends.
 func Start(t testing.TB, o Options) *Cluster {
-	c, first := &Cluster{Dir: t.TempDir(), options: o}, cluster.Membership{Format: cluster.NewestFormat, Protocol: o.Protocol}
+	c, first := &Cluster{Dir: t.TempDir(), options: o}, cluster.Membership{Format: cluster.NewestFormat, Protocol: o.Protocol, Tolerate: o.Tolerate}
 	first.Remembered, first.NextID = cmp.Or(o.Remembered, cluster.DefaultRemembered), cluster.ID(cmp.Or(o.Replicas, 6))
 	var listeners []net.Listener
 	for id := range first.NextID {

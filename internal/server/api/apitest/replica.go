@@ -98,7 +98,7 @@ func (r *Replica) Status() api.Status {
 	s := r.state()
 	length := uint64(len(s.Entries))
 	status := api.Status{ID: r.ID, Status: engine.Status{
-		Ring: s.Ring, Sequencer: s.Ring.At(0), Adopted: true, Voting: true, Length: length, AcceptedLength: length,
+		Ring: s.Ring, Sequencer: s.Ring.At(0), Adopted: true, Voting: true, Length: length, AcceptedLength: length, LockedLength: length,
 	}}
 	if edit := r.fault.Load().Status; edit != nil {
 		edit(&status)
