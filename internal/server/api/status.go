@@ -62,7 +62,7 @@ func (s replicaLog) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 	for id, bytes := range status.BytesAdded {
 		response.BytesAdded[uint32(id)] = bytes
 	}
-	keys := s.Backend.(KeyTable).Keys()
+	keys := s.Backend.Keys()
 	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From
 	if trouble := s.fileTrouble(); trouble != nil {
 		response.FileTrouble = endpoint.Clip(trouble.Error())
