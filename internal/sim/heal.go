@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// healLimit is far above what recovery should take, even with every timeout at its cap.
-	healLimit = 10 * time.Minute
+	// healLimit is how long recovery may take, although the liars go on lying.
+	healLimit = time.Minute
 	// calmLimit lets every predecessor that was bypassed sit out its turn.
 	calmLimit = 10 * time.Minute
 	pollTime  = 100 * time.Millisecond

@@ -24,6 +24,7 @@ type liar struct {
 	heard           []wire.Message
 	outgoing        []func(wire.Message) wire.Message     // nil drops the message
 	incoming        []func(cluster.ID, wire.Message) bool // false ignores it
+	holds           func(cluster.ID, wire.Message) bool   // true sends it later
 }
 
 // tricks are what a liar may learn. It learns a few.
@@ -63,6 +64,9 @@ func (l *liar) says(to cluster.ID, message wire.Message) wire.Message {
 		if message != nil && l.victims>>(to%64)&1 == 1 {
 			message = trick(message)
 		}
+	}
+	if message != nil && l.holds != nil && l.holds(to, message) {
+		return nil
 	}
 	return message
 }

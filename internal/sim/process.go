@@ -246,3 +246,11 @@ func (p *process) Pause(peer cluster.ID, pause time.Duration) {
 
 // Rate implements engine.Network.
 func (p *process) Rate() int { return p.machine.world.rate }
+
+// RoundTrip implements engine.Network.
+func (p *process) RoundTrip(peer cluster.ID) time.Duration {
+	if l := p.link(peer); l != nil {
+		return l.latency + l.back.latency + 2*(p.machine.slowness+l.to.machine.slowness)
+	}
+	return 0
+}

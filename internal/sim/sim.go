@@ -25,6 +25,7 @@ const (
 	Durability Rule = "durability"   // an acknowledged entry can be read at its index
 	Once       Rule = "at most once" // a request lands once, and after the one that it follows
 	Progress   Rule = "progress"     // once the faults end, every request commits everywhere
+	Latency    Rule = "latency"      // F slow members add little to the median commit
 	Proof      Rule = "proof"        // every commit has a true certificate of its epoch
 	Promises   Rule = "promises"     // a correct replica never contradicts what it signed
 	Freshness  Rule = "freshness"    // a fresh read would see every commit
@@ -33,7 +34,7 @@ const (
 )
 
 // Safety reports whether breaking the rule could lose or change data, and not only stop the cluster.
-func (r Rule) Safety() bool { return r != Progress && r != Survival && r != Thrift }
+func (r Rule) Safety() bool { return r != Progress && r != Latency && r != Survival && r != Thrift }
 
 // A Violation is the first rule that a run broke.
 type Violation struct {
@@ -85,10 +86,13 @@ func Run(seed uint64, options Options) Result {
 	w := newWorld(random, s, options.Trace)
 	w.note("seed %d: %d replicas, of which a %s may be faulty, real signatures %t, rate %d, jitter %v, sync %v, %d requests remembered",
 		seed, s.size, s.tolerate, s.realSignatures, s.rate, s.jitter, s.syncTime, s.remembered)
-	if s.faults() > 0 && s.size <= maxPuppets && w.oneIn(4) {
+	switch {
+	case s.faults() > 0 && seed%slowdownShare == 0 && !s.safetyOnly:
+		w.guard(w.slowdown)
+	case s.faults() > 0 && s.size <= maxPuppets && w.oneIn(4):
 		w.store.Retention.Entries = 0 // a show has no timers, which snapshots need
 		w.guard(w.puppetShow)
-	} else {
+	default:
 		w.guard(w.storm)
 	}
 	return Result{seed, s.size, s.tolerate, digest.Digest(w.sum.Sum(nil)), w.events, int(w.checker.height()), w.healTime, w.paths, w.violation}

@@ -39,17 +39,21 @@ func (w *world) storm() {
 	s.end()
 }
 
-// castSuspects picks up to F members, who are often neighbours or the first sequencers.
+// drawSeats returns where the suspects sit: anywhere, side by side, or as the first sequencers.
+func (w *world) drawSeats() func(suspect int) int {
+	ring, start, order := w.ring(), w.random.IntN(w.size), w.random.Perm(w.size)
+	return pick(w.random,
+		func(i int) int { return order[i] },
+		func(i int) int { return (start + i) % w.size },
+		func(i int) int { return int(ring.Sequencer(uint64(i))) })
+}
+
+// castSuspects picks up to F members.
 func (s *storm) castSuspects() {
-	ring := s.ring()
-	count, start, order := s.faults(), s.random.IntN(s.size), s.random.Perm(s.size)
+	count, seat := s.faults(), s.drawSeats()
 	if s.oneIn(4) {
 		count = s.random.IntN(count + 1)
 	}
-	seat := pick(s.random,
-		func(i int) int { return order[i] },
-		func(i int) int { return (start + i) % s.size },
-		func(i int) int { return int(ring.Sequencer(uint64(i))) })
 	gang := new(gang)
 	for i := range count {
 		m := s.machines[seat(i)]

@@ -63,6 +63,8 @@ type Network interface {
 	Pause(peer cluster.ID, pause time.Duration)
 	// Rate estimates the bytes a second that links carry. It is 0 until it is known.
 	Rate() int
+	// RoundTrip is the network's delay to a peer and back. It is 0 if it is not known.
+	RoundTrip(peer cluster.ID) time.Duration
 }
 
 // A Host runs an engine. Its methods never block and never call the engine.

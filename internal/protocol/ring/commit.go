@@ -1,7 +1,5 @@
 package ring
 
-import "github.com/carousel-log/carousel/internal/log/ledger"
-
 // commit commits all decided blocks whose batches are here, and tells the parts and the host.
 func (e *Engine) commit() {
 	for outcomes := e.Blocks.CommitNext(); outcomes != nil; outcomes = e.Blocks.CommitNext() {
@@ -29,30 +27,4 @@ func (e *Engine) applyCertificate() {
 	}
 	e.Fetcher.Committed()
 	e.Router.Changed()
-}
-
-// measure learns the ring's pace from blocks that are about to leave the lanes.
-// Work that waited through a change of sequencer or a catch-up counts only from its end.
-func (e *Engine) measure(outcomes []*ledger.Outcome) {
-	now, since := e.env.Now, e.Pacemaker.Since()
-	e.Pace.Progressed()
-	round := e.Blocks.Round(outcomes[len(outcomes)-1].ID.Height)
-	if round != nil {
-		e.Pace.BlockTook(now - round.Arrived)
-	}
-	oldest, ownOldest, ownWeight := now, now, 0
-	for _, outcome := range outcomes {
-		for _, batch := range outcome.Batches {
-			arrived := e.Batches.Held(batch.Digest).Arrived
-			if oldest = min(oldest, arrived); e.env.Seated && batch.Origin == e.env.Self.ID {
-				ownOldest, ownWeight = min(ownOldest, arrived), ownWeight+batch.Weight
-			}
-		}
-	}
-	if took := now - max(oldest, since); round != nil && (oldest >= since || took > e.Pace.CommitTime()) {
-		e.Pace.CommittedAfter(took)
-	}
-	if ownWeight > 0 && ownOldest >= since {
-		e.Origin.Committed(ownWeight, now-ownOldest)
-	}
 }

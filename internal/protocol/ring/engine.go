@@ -63,8 +63,11 @@ func New(config Config) *Engine {
 
 // Step does all that is due.
 func (e *Engine) Step() (next time.Duration, err error) {
-	e.Pace.Update(e.env.Ring.Size(), e.host.Rate())
-	return e.env.Run(e.host.Now(), pace.Heartbeat, e.phases)
+	now := e.host.Now()
+	e.Meter.Stepping(now)
+	next, err = e.env.Run(now, pace.Heartbeat, e.phases)
+	e.Meter.Sleeping(next)
+	return next, err
 }
 
 // tick gives the parts the time of an event.
@@ -146,6 +149,7 @@ func (e *Engine) sync() { e.env.Failed(e.Outbox.Sync(e.Blocks.State.Promise)) }
 // Synced lets out what waited for the sync.
 func (e *Engine) Synced(err error) {
 	if e.tick(); !e.env.Failed(err) {
+		e.Meter.Synced()
 		e.env.Failed(e.Outbox.Synced())
 	}
 }
@@ -158,7 +162,7 @@ func (e *Engine) Status() engine.Status {
 		Ring: t.Ledger.Ring(), Configuration: t.State.Current, Sequencer: t.Sequencer(), Adopted: t.State.Active(),
 		Height: head.ID.Height, Length: head.Block.Length, AcceptedLength: t.Tip().Block.Length, Ending: t.Tip().Next != nil,
 		Ended: e.env.Ended(), Recovering: e.Guard.Recovering() || e.env.Ended(), CatchingUp: e.Fetcher.CatchingUp(), Oldest: e.Fetcher.NeedsSnapshot(),
-		Source: e.env.Self.ID, Missing: e.Peers.Missing(), CommitTime: e.Pace.CommitTime(), Evidence: e.Evidence.All(),
+		Source: e.env.Self.ID, Missing: e.Peers.Missing(), CommitTime: e.Pace.Measured(), Evidence: e.Evidence.All(),
 	}
 	if s.LockedLength = t.Locked().Block.Length; s.Ring.Tolerate == cluster.Third {
 		s.Ending = t.Locked().Next != nil

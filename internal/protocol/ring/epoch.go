@@ -10,7 +10,7 @@ func (e *Engine) beginEpoch() {
 	if e.env.Trusted = e.Blocks.Store.Trusted(); e.env.Ended() && e.Fetcher.Closing == nil {
 		e.env.Seated = false
 	}
-	e.Pace.Update(e.env.Ring.Size(), e.host.Rate())
+	e.Meter.BeginEpoch()
 	e.Outbox.Discard()
 	e.Peers.BeginEpoch()
 	e.Evidence.BeginEpoch()

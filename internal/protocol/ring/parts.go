@@ -7,6 +7,7 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
+	"github.com/carousel-log/carousel/internal/protocol/ring/meter"
 	"github.com/carousel-log/carousel/internal/protocol/ring/origin"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pacemaker"
@@ -25,6 +26,7 @@ type Parts struct {
 	Peers      *peers.Table
 	Evidence   *evidence.Set
 	Batches    *batches.Pool
+	Meter      *meter.Meter
 	Blocks     *blocks.Tree
 	Guard      *recovery.Guard
 	Fetcher    *fetch.Fetcher
@@ -41,11 +43,15 @@ type Parts struct {
 // assemble makes the parts, and gives each those that it uses.
 func (e *Engine) assemble(config Config) {
 	env, disk, recovered := e.env, config.Store, config.Recovered
-	e.Outbox = outbox.New(config.Signer, disk, config.Host.Sync)
+	e.Outbox = outbox.New(config.Signer, disk, func(work func() error) {
+		e.Meter.Syncing()
+		config.Host.Sync(work)
+	})
 	e.Pace = pace.New(config.MaxTimeout, recovered.Ledger.Ring().Size())
 	e.Peers = &peers.Table{Env: env, Paused: func(p *peers.Peer) { e.Router.Paused(p) }}
 	e.Evidence = &evidence.Set{Env: env, Store: disk, Peers: e.Peers, Outbox: e.Outbox}
 	e.Batches = &batches.Pool{Env: env, Store: disk, Check: config.Check}
+	e.Meter = &meter.Meter{Env: env, Pace: e.Pace, Batches: e.Batches}
 	e.Blocks = &blocks.Tree{Env: env, Store: disk, Ledger: recovered.Ledger, Batches: e.Batches, State: agreement.State{Promise: recovered.Promise}}
 	e.Guard = &recovery.Guard{Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Outbox: e.Outbox}
 	e.Fetcher = &fetch.Fetcher{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard}
@@ -82,6 +88,7 @@ func (e *Engine) order() []func() {
 		e.Voter.Certify,
 		e.commit,
 		e.Guard.Step,
+		e.Meter.Survey,
 		e.watchSequencer,
 		e.Succession.Step,
 		e.Origin.Step,

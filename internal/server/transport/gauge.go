@@ -58,6 +58,8 @@ type delivery struct {
 	acked   uint64        // bytes, so far
 	busy    time.Duration // with bytes under way, so far
 	stalled time.Duration // the part of that in which the receiver's window held the sender back
+
+	roundTrip time.Duration
 }
 
 // A probe takes samples from one link.

@@ -14,6 +14,9 @@ const unsentBytes = 16 << 10
 // deadAfter is how long sent bytes may go unacknowledged before the link counts as lost.
 const deadAfter = 10 * time.Second
 
+// ackDelay is how long a kernel may hold an acknowledgement back, which counts in its smoothed round trip.
+const ackDelay = 40 * time.Millisecond
+
 func control(tcp *net.TCPConn, use func(descriptor int)) {
 	if raw, err := tcp.SyscallConn(); err == nil {
 		_ = raw.Control(func(descriptor uintptr) { use(int(descriptor)) })
@@ -34,6 +37,7 @@ func measure(raw net.Conn) (d delivery) {
 				d = delivery{
 					rate: int64(info.Delivery_rate), acked: info.Bytes_acked,
 					busy: time.Duration(info.Busy_time) * time.Microsecond, stalled: time.Duration(info.Rwnd_limited) * time.Microsecond,
+					roundTrip: max(time.Duration(min(info.Min_rtt, info.Rtt))*time.Microsecond, time.Duration(info.Rtt)*time.Microsecond-ackDelay),
 				}
 			}
 		})

@@ -180,6 +180,14 @@ func (m *Mesh) Pause(id cluster.ID, pause time.Duration) {
 // Rate estimates the bytes a second that links carry. It is 0 until it is known.
 func (m *Mesh) Rate() int { return int(m.gauge.estimate.Load()) }
 
+// RoundTrip returns what the kernel has measured on the link to a peer, or 0.
+func (m *Mesh) RoundTrip(id cluster.ID) time.Duration {
+	if l := m.link(id); l != nil {
+		return measure(l.socket.Conn).roundTrip
+	}
+	return 0
+}
+
 // Statistics counts what a mesh has done.
 type Statistics struct {
 	Links         int // that are up

@@ -18,13 +18,6 @@ const (
 	Full
 )
 
-const (
-	// A predecessor that failed sits out for its patience times 4<<strikes.
-	maxStrikes = 6
-	// A replica waits this many times longer if a nearer one can mend the gap.
-	deference = 3
-)
-
 type predecessor struct {
 	id        cluster.ID
 	connected bool
@@ -41,6 +34,7 @@ type predecessor struct {
 	triedAt   time.Duration
 	strikes   int
 	skipUntil time.Duration
+	outrun    bool // it sits out for being slow, and not for a false claim
 }
 
 // Upstream picks which of the F+1 predecessors a replica gets the ring's traffic
@@ -127,7 +121,10 @@ func (u *Upstream) Refresh() {
 type View struct {
 	Now, Patience time.Duration
 	// Backlog is how much longer than that a claim may take, since a source that delivers may have a queue.
-	Backlog   time.Duration
+	Backlog time.Duration
+	// Lead is set while commits are too slow. The source is then raced by any predecessor
+	// that is this far ahead of it, for each seat between them.
+	Lead      time.Duration
 	Committed uint64
 	// Covers reports whether the replica has all that a vector claims.
 	Covers func(*wire.Vector) bool
@@ -155,14 +152,14 @@ func (u *Upstream) Review(view View) (busy bool) {
 }
 
 // preferNearest replaces a lost source, and goes back to a nearer one that has
-// sat out its turn and keeps up.
+// sat out its turn and keeps up, unless commits are slow as it is.
 func (u *Upstream) preferNearest(view View) {
 	var last *predecessor
 	for _, p := range u.predecessors {
 		if p == u.source {
 			return
 		}
-		keepsUp := p.latest != nil && p.heardAt > max(p.skipUntil, u.chosenAt) && p.latest.Committed+2 >= view.Committed
+		keepsUp := view.Lead == 0 && p.latest != nil && p.heardAt > max(p.skipUntil, u.chosenAt) && p.latest.Committed+2 >= view.Committed
 		if p.connected && view.Now >= p.skipUntil && (u.source == nil || keepsUp) {
 			if u.source != nil {
 				u.log.Debug("returned to a nearer predecessor", "peer", p.id)
@@ -175,55 +172,6 @@ func (u *Upstream) preferNearest(view View) {
 		}
 	}
 	u.source = last
-}
-
-// startTrial tries the predecessor with an overdue claim whose last turn is longest ago.
-func (u *Upstream) startTrial(view View) {
-	wait := view.Patience
-	for _, p := range u.predecessors {
-		overdue := p.claim != nil && view.Now-p.claimedAt > wait+view.Backlog
-		switch {
-		case overdue && p == u.source:
-			p.refresh, p.claim = true, nil
-		case overdue && view.Now >= p.skipUntil && (u.trial == nil || p.triedAt < u.trial.triedAt):
-			u.trial = p
-		}
-		// A live source that lacks the same things is about to mend that itself.
-		if p == u.source && p.latest != nil && view.Now-p.heardAt < 2*view.Patience {
-			wait *= deference
-		}
-	}
-	if u.trial != nil {
-		u.log.Debug("trying a fallback link", "peer", u.trial.id)
-		u.trial.triedAt, u.trial.delivered, u.source.delivered = view.Now, 0, 0
-	}
-}
-
-func (u *Upstream) judgeTrial(view View) {
-	trial, covered := u.trial, view.Covers(u.trial.claim)
-	if !covered && view.Now-trial.triedAt < view.Patience {
-		return
-	}
-	u.trial, trial.claim = nil, nil
-	switch {
-	case u.source == nil:
-		u.source = trial
-	case covered && trial.delivered > 0 || trial.delivered > u.source.delivered:
-		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
-		u.source.skip(view)
-		u.source, u.chosenAt = trial, view.Now
-	case !covered:
-		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
-		trial.skip(view)
-	}
-}
-
-func (p *predecessor) skip(view View) {
-	if view.Now-p.skipUntil > view.Patience<<maxStrikes {
-		p.strikes = 0
-	}
-	p.skipUntil = view.Now + 4*view.Patience<<p.strikes
-	p.strikes = min(p.strikes+1, maxStrikes)
 }
 
 // Ask calls ask for each predecessor that must be told of a change. While

@@ -83,7 +83,7 @@ func (f *Fetcher) Backlog() time.Duration {
 	if f.Now >= f.flowedAt+f.Pace.Patience() {
 		return 0
 	}
-	return f.Pace.Timeout() / 3
+	return f.Pace.Backlog()
 }
 
 // overdue reports whether batches that were due at a time, or at once, should be fetched.

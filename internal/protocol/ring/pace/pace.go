@@ -17,15 +17,20 @@ const (
 	SpareShare = 4
 )
 
-// A Pace holds every wait of the protocol. All follow from the ring's size, the
-// links' rate and the measured commit time. None of them bears on safety.
+// A Pace holds every wait of the protocol. They follow the measured commit time,
+// but only as far as the replica's own measures explain it, since a faulty member
+// could stretch it without end. None of them bears on safety.
 type Pace struct {
-	maxTimeout time.Duration
-	size, rate int
-	commitTime time.Duration // smoothed, from holding a batch to its commit
-	blockTime  time.Duration // smoothed, from holding a proposal to its commit
-	slowest    time.Duration // the longest of the recent commit times
-	backoff    int           // doublings of the timeout
+	maxTimeout         time.Duration
+	size, faulty, rate int
+	commitTime         time.Duration // smoothed, from holding a batch to its commit
+	blockTime          time.Duration // smoothed, from holding a proposal to its commit
+	slowest            time.Duration // the longest of the recent commit times
+	measures
+
+	lagging, overdue arrears // beyond what is expected, and what is bearable
+	failures         int     // sequencers that were too slow, less those forgiven
+	forgivenAt       time.Duration
 }
 
 // New starts from a slow commit. A large ring that took its first, cold lap
@@ -34,8 +39,8 @@ func New(maxTimeout time.Duration, size int) *Pace {
 	return &Pace{maxTimeout: cmp.Or(maxTimeout, time.Minute), commitTime: time.Duration(size) * 10 * time.Millisecond}
 }
 
-// Update gives the number of voters and the bytes a second that links carry.
-func (p *Pace) Update(size, rate int) { p.size, p.rate = size, rate }
+// Update gives the number of voters, how many may be faulty, and the bytes a second that links carry.
+func (p *Pace) Update(size, faulty, rate int) { p.size, p.faulty, p.rate = size, faulty, rate }
 
 func (p *Pace) slowLinks() bool { return p.rate > 0 && p.rate < engine.FastLinkRate }
 
@@ -63,42 +68,48 @@ func (p *Pace) Transmit(bytes int) time.Duration {
 
 func (p *Pace) perReplica(d time.Duration) time.Duration { return time.Duration(p.size) * d }
 
-// lap is how long the links take to pass a full batch round the ring. A link that is
-// lightly used can seem far slower than it is, so commits have the last word.
-func (p *Pace) lap() time.Duration {
-	return min(p.perReplica(p.Transmit(p.BatchBytes())), 2*p.commitTime)
-}
+// fullLap is how long the links take to pass a full batch round the ring.
+func (p *Pace) fullLap() time.Duration { return p.perReplica(p.Transmit(p.BatchBytes())) }
+
+// lap lets commits have the last word, since a link that is lightly used can seem far slower than it is.
+func (p *Pace) lap() time.Duration { return min(p.fullLap(), 2*p.CommitTime()) }
 
 // laps is what a commit may take under load. On slow links a batch, its block and the
 // votes take a lap each before anything queues, and keeping the links full takes more.
-func (p *Pace) laps() time.Duration {
+func (p *Pace) laps(lap time.Duration) time.Duration {
 	if p.slowLinks() {
-		return 5 * p.lap()
+		return 5 * lap
 	}
-	return 2 * p.lap()
+	return 2 * lap
 }
 
 // Patience is how long something may be late before the replica looks elsewhere for it.
 func (p *Pace) Patience() time.Duration {
-	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.commitTime/2, p.lap()), p.maxTimeout/4)
+	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.CommitTime()/2, p.lap()), p.maxTimeout/4)
 }
 
 // Timeout is how long work may wait before the replica complains. It leaves time
 // to bypass a fault first.
 func (p *Pace) Timeout() time.Duration {
-	commit := max(p.commitTime, p.laps())
+	commit := max(p.CommitTime(), p.laps(p.lap()))
 	if p.slowLinks() {
-		commit = max(commit, p.slowest) // the lane furthest from the sequencer queues behind all the others
+		commit = max(commit, p.believed(p.slowest)) // the lane furthest from the sequencer queues behind all the others
 	}
-	return min((time.Second+p.queueing()+p.perReplica(10*time.Millisecond)+2*commit)<<p.backoff, p.maxTimeout)
+	least := time.Second + p.queueing() + p.perReplica(10*time.Millisecond)
+	return min(least<<p.backoff()+2*max(commit, p.distance*3/2), p.maxTimeout)
 }
+
+// Backlog is how long a batch may be queued behind others that the ring keeps bringing.
+func (p *Pace) Backlog() time.Duration { return min(p.Timeout()/3, p.explained()<<p.backoff()) }
 
 // LatencyTarget is the commit time above which an origin sends less. It is long
 // enough to keep every link of the ring busy.
-func (p *Pace) LatencyTarget() time.Duration {
+func (p *Pace) LatencyTarget() time.Duration { return p.target(p.lap()) }
+
+func (p *Pace) target(lap time.Duration) time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
 	if p.slowLinks() {
-		target += p.queueing() + p.laps()
+		target += p.queueing() + p.laps(lap)
 	}
 	return target
 }
@@ -108,11 +119,14 @@ func (p *Pace) smooth(estimate *time.Duration, sample time.Duration) {
 	*estimate += (min(sample, 2**estimate+p.LatencyTarget()) - *estimate) / 4
 }
 
-// CommitTime is how long a batch takes from being held to its commit.
-func (p *Pace) CommitTime() time.Duration { return p.commitTime }
+// Measured is how long a batch takes from being held to its commit.
+func (p *Pace) Measured() time.Duration { return p.commitTime }
+
+// CommitTime is as much of that as the replica believes.
+func (p *Pace) CommitTime() time.Duration { return p.believed(p.commitTime) }
 
 // BlockTime is how long a proposal takes from being held to its commit.
-func (p *Pace) BlockTime() time.Duration { return p.blockTime }
+func (p *Pace) BlockTime() time.Duration { return p.believed(p.blockTime) }
 
 // BlockTook measures one proposal.
 func (p *Pace) BlockTook(took time.Duration) { p.smooth(&p.blockTime, took) }
@@ -122,16 +136,6 @@ func (p *Pace) CommittedAfter(took time.Duration) {
 	p.slowest = max(min(took, 2*p.commitTime), p.slowest-p.slowest/16)
 	p.smooth(&p.commitTime, took)
 }
-
-// BackOff doubles the timeout, after a configuration has timed out.
-func (p *Pace) BackOff() {
-	if p.Timeout() < p.maxTimeout {
-		p.backoff++
-	}
-}
-
-// Progressed halves it again.
-func (p *Pace) Progressed() { p.backoff = max(0, p.backoff-1) }
 
 // queueing is what the routers' queues may add to a commit when slow links are full.
 func (p *Pace) queueing() time.Duration {

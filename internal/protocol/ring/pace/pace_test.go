@@ -11,7 +11,7 @@ func TestOnSlowLinksTheTimeoutOutlastsWhatOriginsAimFor(t *testing.T) {
 	for _, size := range []int{6, 31, 106} {
 		for _, rate := range []int{500_000, 12_500_000} {
 			p := New(time.Hour, size)
-			p.Update(size, rate)
+			p.Update(size, (size-1)/5, rate)
 			for range 20 {
 				p.CommittedAfter(p.LatencyTarget() / 2)
 				require.Greater(t, p.Timeout(), p.LatencyTarget(), "%d replicas at %d bytes a second", size, rate)
@@ -23,7 +23,7 @@ func TestOnSlowLinksTheTimeoutOutlastsWhatOriginsAimFor(t *testing.T) {
 func TestOnSlowLinksTheTimeoutFollowsTheSlowestLane(t *testing.T) {
 	const near, far = 10 * time.Second, 25 * time.Second
 	p := New(time.Hour, 106)
-	p.Update(106, 12_500_000)
+	p.Update(106, 21, 12_500_000)
 	for block := range 100 {
 		if block%8 != 0 {
 			p.CommittedAfter(near)

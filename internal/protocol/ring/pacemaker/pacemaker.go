@@ -34,6 +34,7 @@ type Pacemaker struct {
 
 	complaints *agreement.Complaints
 	handOvers  int // how many more times the replica gives up the sequencer's role
+	lanes
 	timer
 }
 
@@ -43,17 +44,19 @@ type timer struct {
 	repeatedAt time.Duration
 	complained bool
 	timedOut   bool
+	failing    bool // the sequencer is too slow, or nearly
 	idle       bool // it does not run
 }
 
 // BeginEpoch forgets every complaint.
-func (m *Pacemaker) BeginEpoch() { m.complaints, m.timer = agreement.NewComplaints(m.Ring), timer{} }
+func (m *Pacemaker) BeginEpoch() {
+	m.complaints, m.timer = agreement.NewComplaints(m.Ring), timer{}
+	m.lanes = lanes{excusedAt: make([]time.Duration, m.Ring.Size())}
+}
 
-// BeginConfiguration starts the timer, with longer to run if the last one ran out.
+// BeginConfiguration starts the timer, and counts the last turn as failed if it was slow here too.
 func (m *Pacemaker) BeginConfiguration() {
-	if m.timedOut {
-		m.Pace.BackOff()
-	}
+	m.Pace.BeginTurn(m.failing)
 	m.timer = timer{since: m.Now, repeatedAt: m.Now}
 }
 
@@ -100,6 +103,8 @@ func (m *Pacemaker) Watch() (repeat bool) {
 	}
 	since, waiting := m.WaitingSince()
 	m.timedOut = waiting && m.Due(since+m.Pace.Timeout())
+	m.timeLanes()
+	m.failing = m.Pace.TooSlow() || m.Pace.Lagging() || waiting && m.Now-since > m.Pace.Timeout()/2
 	if reason := m.reasonToComplain(waiting); reason != "" && !m.complained {
 		m.Log.Debug("complained: "+reason, "configuration", m.Blocks.State.Current)
 		m.complain()
@@ -118,6 +123,8 @@ func (m *Pacemaker) reasonToComplain(waiting bool) string {
 		return "handing over"
 	case m.timedOut:
 		return "work has waited too long"
+	case m.Pace.TooSlow():
+		return "commits are too slow"
 	case resigned:
 		return "the sequencer resigned"
 	case m.Evidence.Convicted(sequencer.ID) && m.Evidence.Convictions() <= m.Ring.Faulty():

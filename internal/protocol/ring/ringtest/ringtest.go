@@ -128,6 +128,7 @@ func (h host) Send(to cluster.ID, message wire.Message) {
 func (h host) Room(cluster.ID) bool                       { return !h.r.NoRoom }
 func (h host) Pause(peer cluster.ID, pause time.Duration) { h.r.Paused[peer] = pause }
 func (h host) Rate() int                                  { return h.r.LinkRate }
+func (h host) RoundTrip(cluster.ID) time.Duration         { return 0 }
 func (h host) Now() time.Duration                         { return h.r.Time }
 func (h host) Sync(work func() error)                     { h.r.sync = work }
 

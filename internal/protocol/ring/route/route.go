@@ -115,11 +115,15 @@ func (r *Router) ReviewUpstream() {
 	if _, _, found := r.upstream.Source(); r.Seated && !paused && (!found || t.reviewing && r.Due(t.reviewAt)) {
 		mine := r.vector()
 		forked := func(position int) bool { return r.Evidence.Convicted(r.Ring.At(position)) }
-		t.reviewing = r.upstream.Review(broadcast.View{
+		view, interval := broadcast.View{
 			Now: r.Now, Patience: patience, Backlog: r.Fetcher.Backlog(), Committed: mine.Committed,
 			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, forked) },
-		})
-		if t.reviewAt = r.Now + patience/4; t.reviewing {
+		}, patience/4
+		if r.Pace.Lagging() {
+			view.Lead, interval = r.Pace.Lead(), min(interval, r.Pace.Lead())
+		}
+		t.reviewing = r.upstream.Review(view)
+		if t.reviewAt = r.Now + interval; t.reviewing {
 			r.Due(t.reviewAt)
 		}
 	}

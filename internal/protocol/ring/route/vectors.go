@@ -61,6 +61,8 @@ func (r *Router) SendVectors() {
 	}
 	if t.toAll == t.version {
 		interval = pace.Heartbeat
+	} else if r.Pace.Lagging() {
+		interval /= 4 // so that a race soon shows who is slow
 	}
 	if r.Due(t.sentAt + interval) {
 		t.sentAt, t.turn = r.Now, t.turn%r.Peers.Successors()+1

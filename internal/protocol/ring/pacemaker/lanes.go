@@ -1,0 +1,53 @@
+package pacemaker
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/ledger"
+)
+
+// A lane is flooded if one commit takes this many of its batches, which is a block's
+// ration of small ones, or if it holds this much more than a slow ring lets an origin send.
+const (
+	floodBatches = 32
+	floodWeight  = 1 << 20
+)
+
+// lanes times each batch from its arrival. The timer alone would let a sequencer
+// order one batch of a lane just before each timeout, while the others pile up.
+type lanes struct {
+	excusedAt []time.Duration // by position: when the lane last moved while it was flooded
+	timedAt   time.Duration
+	oldest    time.Duration // since when the oldest batch had waited then,
+	waiting   bool          // if there was one
+}
+
+// Committing notes blocks that are about to leave the lanes. A backlog that an
+// origin has made itself counts against no sequencer, so long as it moves.
+func (m *Pacemaker) Committing(outcomes []*ledger.Outcome) {
+	taken := make([]int, m.Ring.Size())
+	for _, outcome := range outcomes {
+		for _, batch := range outcome.Batches {
+			position, _ := m.Ring.Position(batch.Origin)
+			_, weight := m.Batches.At(position).Line()
+			if taken[position]++; taken[position] >= floodBatches || weight > floodWeight+2*m.Pace.BlockWeight() {
+				m.excusedAt[position] = m.Now
+			}
+		}
+	}
+}
+
+// timeLanes tells the pace how late the work has been since the last call.
+func (m *Pacemaker) timeLanes() {
+	var waited time.Duration
+	if m.waiting {
+		waited = m.Now - max(m.oldest, m.since)
+	}
+	m.Pace.Waited(m.Now-m.timedAt, waited)
+	m.timedAt, m.oldest, m.waiting = m.Now, m.Now, false
+	for position := range m.Ring.Seats {
+		if line, _ := m.Batches.At(position).Line(); len(line) > 0 && !m.Evidence.Convicted(m.Ring.Seats[position].ID) {
+			m.oldest, m.waiting = min(m.oldest, max(line[0].Arrived, m.excusedAt[position])), true
+		}
+	}
+}
