@@ -30,6 +30,7 @@ type Outbox struct {
 
 	waiting []func(Sign) // for a sync that has not begun
 	inSync  []func(Sign) // for the one under way
+	first   func() error // work that must be done before the next promise is stored
 	syncing bool
 }
 
@@ -49,6 +50,9 @@ func (o *Outbox) Syncing() bool { return o.syncing }
 
 // AfterSync runs send once the promise, and all stored so far, is durable.
 func (o *Outbox) AfterSync(send func(Sign)) { o.waiting = append(o.waiting, send) }
+
+// Before has work run, in place of any that still waits, before the promise is next stored.
+func (o *Outbox) Before(work func() error) { o.first = work }
 
 // Flush asks for a sync although nothing waits for it.
 func (o *Outbox) Flush() { o.AfterSync(nil) }
@@ -87,6 +91,10 @@ func (o *Outbox) sign(ring *cluster.Ring, statement wire.Statement) sign.Signatu
 
 // Sync starts a sync of the promise, if anything waits and none is under way.
 func (o *Outbox) Sync(promise wire.Promise) error {
+	if work := o.first; work != nil && !o.syncing {
+		o.syncing, o.first = true, nil
+		o.start(work)
+	}
 	if o.syncing || len(o.waiting) == 0 && !o.store.WantsSync() {
 		return nil
 	}

@@ -37,11 +37,28 @@ func (m *Pacemaker) Receive(message *wire.Complaints) error {
 		}
 	}
 	if m.Enter(m.Reached()) {
-		// Liars may have told this replica alone.
+		// Liars may have told this replica alone. If it forgot why it left, the others
+		// could follow it only one timeout at a time.
 		proof := m.Proof()
+		m.Outbox.Before(m.Blocks.Store.SaveComplaints(proof))
 		m.Peers.EachSuccessor(func(p *peers.Peer) { m.Send(p.ID, proof) })
 	}
 	return nil
+}
+
+// Recover takes up the complaints that brought the replica to its configuration.
+func (m *Pacemaker) Recover() {
+	stored := m.Blocks.Store.Complaints()
+	if stored == nil || stored.Epoch != m.Ring.Epoch {
+		return
+	}
+	for _, complaint := range stored.Complaints {
+		_ = m.complaints.Add(complaint) // one that does not verify is left out
+	}
+	// The promise is stored after them, and may not have been.
+	if m.Seated && m.Blocks.InEpoch(stored.Epoch) {
+		m.Enter(m.Reached())
+	}
 }
 
 // Enter moves to a configuration that is known to have begun, and reports whether that is news.
