@@ -103,9 +103,9 @@ func TestTenMinutesWithoutAQuorumCostNoMoreAndMore(t *testing.T) {
 			s.runFor(time.Minute)
 			return s.events - before
 		}
-		s.runFor(time.Minute)
+		s.runFor(3 * time.Minute) // until the timeout is at its cap
 		early, heap := minute(), liveHeap()
-		s.runFor(7 * time.Minute)
+		s.runFor(5 * time.Minute)
 		if late, grown := minute(), int(liveHeap()-heap); late > early*5/4 || grown > 1<<20 {
 			t.Errorf("%s: events a minute went from %d to %d, and memory grew by %d bytes", f.name, early, late, grown)
 		}

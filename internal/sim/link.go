@@ -125,7 +125,7 @@ func shift(queue []packet) (packet, []packet) {
 // fly takes a packet that has left to the far end. Control messages may overtake batches.
 func (l *link) fly(p packet, leavesIn time.Duration) {
 	w := l.world()
-	at := max(w.now+leavesIn+l.latency+l.from.machine.slowness+l.to.machine.slowness, l.controlAt)
+	at := max(w.now+leavesIn+l.latency+l.from.machine.proxied+l.from.machine.slowness+l.to.machine.slowness, l.controlAt)
 	if w.jitter > 0 {
 		at += w.roughly(w.jitter)
 	}

@@ -34,6 +34,7 @@ type machine struct {
 	retired bool          // it stays off for good
 
 	slowness   time.Duration // added to each message that it sends or gets
+	proxied    time.Duration // added to each message that it sends, where no kernel sees it
 	slowSync   time.Duration // added to each sync
 	hungUntil  time.Duration // no sync ends before this
 	barriers   map[*machine]int

@@ -58,6 +58,7 @@ func New(config Config) *Engine {
 		e.env.Log.Info("cluster.toml is ahead of the log, so this replica takes no appends until enough of that file's voters have sent it the rest",
 			"log_epoch", e.env.Ring.Epoch, "file_epoch", e.env.Trusted.Epoch, "voters_needed", e.env.Trusted.Faulty()+1)
 	}
+	e.Pacemaker.Recover()
 	return e
 }
 

@@ -76,13 +76,13 @@ func (d *Downstream) Deactivate(peer cluster.ID) {
 }
 
 // First returns who is served before all others: the nearest subscriber that
-// still takes what it is sent. It is nil if there is none.
+// still takes what it is sent, and for the first time. It is nil if there is none.
 func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 	for _, s := range d.subscribers {
 		if !d.Waiting(s) {
 			s.servedAt = now
 		}
-		if !s.OwnOnly && now-s.servedAt <= patience {
+		if !s.OwnOnly && !s.repeating && now-s.servedAt <= patience {
 			return s
 		}
 	}

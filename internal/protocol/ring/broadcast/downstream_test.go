@@ -80,9 +80,12 @@ func TestAnUnsyncedBatchStaysAndABypassedReplicaSendsOnlyItsOwn(t *testing.T) {
 }
 
 func TestASuccessorThatTakesNothingLosesFirstPlace(t *testing.T) {
-	d := NewDownstream(0, holding(run(7, 1, "a")...))
+	d := NewDownstream(0, holding(run(7, 2, "a")...))
 	far, near := d.Activate(3, activation(false), 0), d.Activate(1, activation(false), 0)
-	if takeAll(d, far); d.First(time.Second, time.Second) != near {
+	if takeAll(d, far); d.First(0, time.Second) != far {
+		t.Error("a successor that may only be asking again is served first")
+	}
+	if d.Take(near, 0); d.First(time.Second, time.Second) != near {
 		t.Error("the ring successor is not served first")
 	}
 	if d.First(2*time.Second, time.Second) != far {

@@ -25,6 +25,7 @@ func TestOnSlowLinksTheTimeoutFollowsTheSlowestLane(t *testing.T) {
 	p := New(time.Hour, 106)
 	p.Update(106, 21, 12_500_000)
 	for block := range 100 {
+		p.Woke(50 * time.Millisecond)
 		if block%8 != 0 {
 			p.CommittedAfter(near)
 			continue

@@ -35,10 +35,7 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 // share what is spare, of the link and of the replica's time, since F of them may
 // be there only to use those up.
 func (r *Router) RelayBatches() {
-	t, first := &r.relay, r.downstream.First(r.Now, r.Pace.Patience())
-	if first != nil {
-		r.relayFirst(first)
-	}
+	t, first := &r.relay, r.relayFirst()
 	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) && t.share.Ready() {
 		sent, work := r.spareOne(first)
 		if work == 0 {
@@ -47,6 +44,7 @@ func (r *Router) RelayBatches() {
 		if t.share.Use(work, r.busy()); r.relaying() {
 			t.sparedAt = max(t.sparedAt, r.Now-time.Millisecond) + min(pace.SpareShare*r.Pace.Transmit(sent), r.Pace.Timeout())
 		}
+		first = r.relayFirst()
 	}
 }
 
@@ -56,21 +54,20 @@ func (r *Router) relaying() bool { return r.Now-r.relay.relayedAt < r.Pace.Patie
 // busy reports whether the ring has work for the replica.
 func (r *Router) busy() bool { return r.relaying() || len(r.Blocks.Rounds()) > 0 }
 
-// relayFirst sends at the link's speed, except what the subscriber asks for a second time.
-func (r *Router) relayFirst(first *broadcast.Subscriber) {
-	for r.waiting(first) {
-		owed := first.OwedRounds
-		if (owed || first.Repeating()) && !r.relay.share.Ready() {
-			return
+// relayFirst sends at the link's speed, and returns to whom. A subscriber that asks
+// for batches a second time only takes turns with the others, or it could starve
+// the successor that bypasses it.
+func (r *Router) relayFirst() *broadcast.Subscriber {
+	first := r.downstream.First(r.Now, r.Pace.Patience())
+	for first != nil && r.waiting(first) {
+		if _, work := r.relayOne(first); work == 0 {
+			break
 		}
-		_, work := r.relayOne(first)
-		if work == 0 {
-			return
-		}
-		if r.relay.relayedAt = r.Now; owed || first.Repeating() {
-			r.relay.share.Use(work, r.busy())
+		if r.relay.relayedAt = r.Now; first.Repeating() {
+			first = r.downstream.First(r.Now, r.Pace.Patience())
 		}
 	}
+	return first
 }
 
 func (r *Router) waiting(s *broadcast.Subscriber) bool {

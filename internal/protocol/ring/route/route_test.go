@@ -3,6 +3,7 @@ package route_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -45,6 +46,7 @@ func TestASuccessorThatAsksForTheSameBatchesAgainGetsOnlyAShareOfTheTime(t *test
 	r.Subscribe(3)
 	first, _ := ringtest.Take[*wire.Batch](r)
 	require.Len(t, first, 8)
+	r.Pass(100 * time.Millisecond)
 	for range 10 {
 		r.Subscribe(3)
 	}
