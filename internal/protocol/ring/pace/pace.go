@@ -85,7 +85,7 @@ func (p *Pace) laps(lap time.Duration) time.Duration {
 
 // Patience is how long something may be late before the replica looks elsewhere for it.
 func (p *Pace) Patience() time.Duration {
-	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.CommitTime()/2, p.lap()), p.maxTimeout/4)
+	return min(100*time.Millisecond+p.perReplica(2*time.Millisecond)+max(p.CommitTime()/2, p.lap(), p.distance/2), p.maxTimeout/4)
 }
 
 // Timeout is how long work may wait before the replica complains. It leaves time
