@@ -35,12 +35,17 @@ var delayers = []delayer{
 	{"links", func(l *liar, delay func() time.Duration) { l.adjust(&l.slowness, delay) }},
 	{"disk", func(l *liar, delay func() time.Duration) { l.adjust(&l.slowSync, delay) }},
 	{"all but vectors", holding(func(_ *liar, m wire.Message) bool { return m.Kind() != wire.KindVector })},
-	{"votes", holding(func(_ *liar, m wire.Message) bool { return m.Kind() == wire.KindVotes })},
+	{"votes", holding(func(_ *liar, m wire.Message) bool { return isVotes(m) })},
 	{"one lane", holding((*liar).inLane)},
 	{"its own blocks", holding(func(l *liar, m wire.Message) bool {
-		return l.engine().Blocks.IsSequencer() && (m.Kind() == wire.KindProposal || m.Kind() == wire.KindVotes)
+		return l.engine().Blocks.IsSequencer() && (m.Kind() == wire.KindProposal || isVotes(m))
 	})},
 	{"a batch at a time", (*liar).trickle},
+}
+
+func isVotes(m wire.Message) bool {
+	_, is := m.(*wire.Votes)
+	return is
 }
 
 func (p *process) engine() *ring.Engine { return p.replica.(*ring.Engine) }

@@ -5,6 +5,7 @@ package meter
 import (
 	"time"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/batches"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
@@ -12,7 +13,7 @@ import (
 
 const (
 	loadInterval     = 100 * time.Millisecond
-	distanceInterval = 5 * time.Second
+	distanceInterval = 3 * time.Second
 )
 
 // A Meter tells a Pace what it measures.
@@ -30,7 +31,9 @@ type Meter struct {
 // BeginEpoch measures the new ring afresh.
 func (m *Meter) BeginEpoch() {
 	m.update()
-	m.distanceAt = 0
+	if m.distanceAt, m.Pace.Rounds = 0, 1; m.Ring.Tolerate == cluster.Third {
+		m.Pace.Rounds = 2
+	}
 }
 
 func (m *Meter) update() { m.Pace.Update(m.Ring.Size(), m.Ring.Faulty(), m.Rate()) }
@@ -55,19 +58,15 @@ func (m *Meter) Syncing() { m.syncAt = m.Now }
 // Synced notes its end.
 func (m *Meter) Synced() { m.Pace.Synced(m.Now - m.syncAt) }
 
-// Survey measures the load now and then, and the round trips while there is any.
+// Survey measures the round trips and the load now and then. It sets no timer, so an idle replica sleeps on.
 func (m *Meter) Survey() {
-	if m.Now < m.loadAt {
-		return
-	}
-	load := m.load()
-	m.Pace.Carries(load, m.Now)
-	if load.Weight == 0 {
-		return
-	}
-	if m.loadAt = m.Now + loadInterval; m.Now >= m.distanceAt {
+	if m.Now >= m.distanceAt {
 		m.distanceAt = m.Now + distanceInterval
 		m.locate()
+	}
+	if m.Now >= m.loadAt {
+		m.loadAt = m.Now + loadInterval
+		m.Pace.Carries(m.load(), m.Now)
 	}
 }
 

@@ -88,7 +88,8 @@ func (p *Pace) hop() time.Duration {
 }
 
 // explained is how long a commit may take with no member at fault: a lap each for
-// the batch, the block and the votes.
+// the batch, the block and every round of votes.
 func (p *Pace) explained() time.Duration {
-	return 3*p.distance + 4*p.sync + p.perReplica(p.hop()) + p.queue()
+	laps := time.Duration(2 + p.Rounds)
+	return laps*p.distance + (laps+1)*p.sync + p.perReplica(p.hop()) + p.queue()
 }

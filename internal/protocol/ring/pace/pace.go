@@ -21,6 +21,8 @@ const (
 // but only as far as the replica's own measures explain it, since a faulty member
 // could stretch it without end. None of them bears on safety.
 type Pace struct {
+	Rounds int // of votes, for one commit
+
 	maxTimeout         time.Duration
 	size, faulty, rate int
 	commitTime         time.Duration // smoothed, from holding a batch to its commit
@@ -36,7 +38,7 @@ type Pace struct {
 // New starts from a slow commit. A large ring that took its first, cold lap
 // for a stall would slow itself further by trying to mend that.
 func New(maxTimeout time.Duration, size int) *Pace {
-	return &Pace{maxTimeout: cmp.Or(maxTimeout, time.Minute), commitTime: time.Duration(size) * 10 * time.Millisecond}
+	return &Pace{Rounds: 1, maxTimeout: cmp.Or(maxTimeout, time.Minute), commitTime: time.Duration(size) * 10 * time.Millisecond}
 }
 
 // Update gives the number of voters, how many may be faulty, and the bytes a second that links carry.
