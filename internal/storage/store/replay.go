@@ -45,6 +45,8 @@ func (s *Store) recover(c *checkpoint) (*Recovered, error) {
 	}
 	if s.options.full {
 		err, s.options.full = s.makeRoom(c), false
+	} else if s.madeRoom(c) {
+		s.applyRetention()
 	}
 	if err == nil {
 		err = s.settle(durable)
