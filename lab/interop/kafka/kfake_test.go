@@ -217,7 +217,7 @@ func (s *side) join() string {
 		GroupAssignment: []kmsg.SyncGroupRequestGroupAssignment{{MemberID: joined.MemberID, MemberAssignment: fmt.Append(nil, s.Uint64())}},
 	}, 0)
 	return fmt.Sprint("join ", firstCode, joined.Generation, *joined.Protocol, joined.LeaderID == joined.MemberID,
-		len(joined.Members), joined.Members[0].ProtocolMetadata, synced.ErrorCode, synced.MemberAssignment)
+		len(joined.Members), string(joined.Members[0].ProtocolMetadata), synced.ErrorCode, string(synced.MemberAssignment))
 }
 
 func (s *side) heartbeat() string {
@@ -247,7 +247,7 @@ func (s *side) describe() string {
 	listed := slices.ContainsFunc(ask[*kmsg.ListGroupsResponse](s, &kmsg.ListGroupsRequest{Version: 4}, 0).Groups, func(g kmsg.ListGroupsResponseGroup) bool { return g.Group == group })
 	text := fmt.Sprint("describe ", described.ErrorCode, described.State, listed)
 	for _, m := range described.Members {
-		text += fmt.Sprint(described.ProtocolType, described.Protocol, m.ClientID, m.ProtocolMetadata, m.MemberAssignment)
+		text += fmt.Sprint(described.ProtocolType, described.Protocol, m.ClientID, string(m.ProtocolMetadata), string(m.MemberAssignment))
 	}
 	return text
 }

@@ -38,7 +38,7 @@ func (s Sequence) Plus(n int32) Sequence {
 	return s
 }
 
-// A Header's value may be null, but not its key.
+// A Header has a value that may be null, and a key that may not.
 type Header struct{ Key, Value []byte }
 
 // Append adds the entry to dst.

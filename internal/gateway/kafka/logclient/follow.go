@@ -44,7 +44,10 @@ func (f *Follower) Run(ctx context.Context) error {
 	defer stop()
 	saving.Go(func() {
 		defer stop()
-		for pause(ctx, checkpointEvery) && f.index.Checkpoint() == nil {
+		for pause(ctx, checkpointEvery) {
+			if f.index.Checkpoint() != nil {
+				return // The index keeps its failure, which Position gives below.
+			}
 		}
 	})
 	for reported := ""; ; pause(ctx, retryPause) {
