@@ -26,6 +26,8 @@ func vector(t testing.TB, name string) []byte {
 	return text
 }
 
+func thirdVector(t testing.TB, name string) []byte { return vector(t, "../../third/"+name) }
+
 func TestReleasedReceiptsVerifyAsEditorsSaveThem(t *testing.T) {
 	clean := vector(t, "receipt-33.json")
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(clean)
@@ -62,6 +64,11 @@ func TestAReceiptIsSmallAt101Replicas(t *testing.T) {
 
 // This follows docs/receipts.md with the standard library alone.
 func TestTheSpecificationSuffices(t *testing.T) {
+	followSpecification(t, vector, 5)
+	followSpecification(t, thirdVector, 3)
+}
+
+func followSpecification(t *testing.T, vector func(testing.TB, string) []byte, quorum int) {
 	var r struct {
 		Cluster                       string
 		Index                         uint64
@@ -83,7 +90,7 @@ func TestTheSpecificationSuffices(t *testing.T) {
 		require.True(t, ed25519.Verify(unhex(keys[id][1]), message, vote[2:]))
 		signers[id] = true
 	}
-	require.GreaterOrEqual(t, len(signers), 5)
+	require.GreaterOrEqual(t, len(signers), quorum)
 
 	var root func(low, high uint64) []byte
 	root = func(low, high uint64) (sum []byte) {

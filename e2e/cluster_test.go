@@ -53,7 +53,7 @@ func emptyTestbed(t *testing.T) *testbed {
 // newTestbed writes a cluster's files, with ports for it to treble.
 func newTestbed(t *testing.T, replicas int, flags ...string) *testbed {
 	c := emptyTestbed(t)
-	c.run(append([]string{"init", "--replicas", fmt.Sprint(replicas), "--dir", home, "--port", fmt.Sprint(reservePorts(t, 3*replicas))}, flags...)...)
+	c.run(append([]string{"init", "--replicas", fmt.Sprint(replicas), "--dir", home, "--port", fmt.Sprint(reservePorts(t, 3*replicas))}, withUsualTolerance(flags)...)...)
 	return c
 }
 

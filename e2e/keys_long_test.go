@@ -42,7 +42,9 @@ func TestAMillionKeysLastThroughARestartAndASnapshot(t *testing.T) {
 	settings.Retention.Bytes = 4 << 20
 	check(t, config.SaveSettings(c.path(replicaDir(0), config.ReplicaFile), settings))
 	c.startAll(1)
-	repeat := func(id int) { equal(t, c.pipe("first\n", "append", "--key", "first", "--replica", fmt.Sprint(id)), "0\n") }
+	repeat := func(id int) {
+		equal(t, c.pipe("first\n", "append", "--key", "first", "--replica", fmt.Sprint(id)), "0\n")
+	}
 	repeat(0)
 	c.sendRequests("many", 1<<20-1)
 	c.sendRequests("", 500_000)

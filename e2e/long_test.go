@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // sequencerOf returns who orders a configuration of the first epoch.
@@ -74,12 +75,12 @@ func TestFrozenReplicaCatchesUpOnAGigabyte(t *testing.T) {
 }
 
 func TestLinearizableThroughRandomFaults(t *testing.T) {
-	for _, replicas := range []int{6, 11} {
+	for replicas, tolerate := range map[int]cluster.Tolerance{6: cluster.Fifth, 11: cluster.Fifth, 4: cluster.Third, 10: cluster.Third} {
 		t.Run(fmt.Sprint(replicas), func(t *testing.T) {
-			n, chance := startNetwork(t, replicas), rand.New(rand.NewPCG(1, uint64(replicas)))
+			n, chance := startNetworkOf(t, replicas, tolerate), rand.New(rand.NewPCG(1, uint64(replicas)))
 			l := n.startLoad()
 			for range 12 {
-				victims := chance.Perm(replicas)[:(replicas-1)/5]
+				victims := chance.Perm(replicas)[:tolerate.Faulty(replicas)]
 				undo := n.afflict(chance.IntN(3), victims)
 				l.advance()
 				undo()

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
 // silence is how long a cut link lasts before it ends, as TCP would end it.
@@ -36,6 +37,10 @@ type network struct {
 }
 
 func startNetwork(t *testing.T, replicas int) *network {
+	return startNetworkOf(t, replicas, usualTolerance())
+}
+
+func startNetworkOf(t *testing.T, replicas int, tolerate cluster.Tolerance) *network {
 	n := &network{testbed: emptyTestbed(t), cuts: map[[2]int]bool{}}
 	addresses, err := localcluster.Loopback(reservePorts(t, replicas), replicas)
 	check(t, err)
@@ -46,7 +51,7 @@ func startNetwork(t *testing.T, replicas int) *network {
 		a.PeerListen, a.ClientListen = a.Peer, a.Client
 		a.Peer, a.Client = peers[id].Addr().String(), clients[id].Addr().String()
 	}
-	_, err = localcluster.Create(n.path(home), localcluster.Options{Addresses: addresses})
+	_, err = localcluster.Create(n.path(home), localcluster.Options{Addresses: addresses, Tolerate: tolerate})
 	check(t, err)
 	for id := range addresses {
 		n.standIn(id)

@@ -85,7 +85,7 @@ func (c *Cluster) learn(ctx context.Context, p *peer) (learned bool, err error) 
 
 // transitions returns a verified page of those that follow a ring.
 func (v *view) transitions(ctx context.Context, p *peer, ring *cluster.Ring) ([]wire.Transition, error) {
-	response, err := p.proof().Members(ctx, &rpc.MembersRequest{Epoch: ring.Epoch})
+	response, err := p.proof().Members(ctx, &rpc.MembersRequest{Epoch: ring.Epoch, KnowsThird: true})
 	if err != nil {
 		return nil, err
 	}

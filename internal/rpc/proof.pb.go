@@ -796,7 +796,9 @@ func (x *FindResponse) GetIndexes() []uint64 {
 type MembersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The latest epoch that the caller knows.
-	Epoch         uint64 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Epoch uint64 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// The caller can check a ring that tolerates a third. One that cannot is told that it is too old.
+	KnowsThird    bool `protobuf:"varint,2,opt,name=knows_third,json=knowsThird,proto3" json:"knows_third,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -836,6 +838,13 @@ func (x *MembersRequest) GetEpoch() uint64 {
 		return x.Epoch
 	}
 	return 0
+}
+
+func (x *MembersRequest) GetKnowsThird() bool {
+	if x != nil {
+		return x.KnowsThird
+	}
+	return false
 }
 
 type MembersResponse struct {
@@ -1025,9 +1034,11 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\fFindResponse\x12\x16\n" +
 	"\x06length\x18\x01 \x01(\x04R\x06length\x12\x16\n" +
 	"\x06places\x18\x02 \x03(\rR\x06places\x12\x18\n" +
-	"\aindexes\x18\x03 \x03(\x04R\aindexes\"&\n" +
+	"\aindexes\x18\x03 \x03(\x04R\aindexes\"G\n" +
 	"\x0eMembersRequest\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\"3\n" +
+	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1f\n" +
+	"\vknows_third\x18\x02 \x01(\bR\n" +
+	"knowsThird\"3\n" +
 	"\x0fMembersResponse\x12 \n" +
 	"\vtransitions\x18\x01 \x03(\fR\vtransitions\".\n" +
 	"\x14ChangeMembersRequest\x12\x16\n" +

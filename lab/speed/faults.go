@@ -30,7 +30,7 @@ func (b *bench) faults() []benchmark {
 
 func (b *bench) sequencerLost(how blow, replicas int, targetSeconds float64) benchmark {
 	return benchmark{fmt.Sprintf("sequencer-%s-%d", how.name, replicas), func(ctx context.Context) []Row {
-		outage, err := b.strike(ctx, replicas, trial.Fault{Signal: how.signal, Victims: trial.Leader, Before: b.Duration / 8, After: b.Duration / 2})
+		outage, err := b.strike(ctx, "carousel", replicas, trial.Fault{Signal: how.signal, Victims: trial.Leader, Before: b.Duration / 8, After: b.Duration / 2})
 		row := Row{What: fmt.Sprintf("until commits resume, sequencer %s under load, at %d", how.name, replicas), Unit: seconds, Target: atMost(targetSeconds)}
 		return []Row{row.is(outage.Pause.Seconds(), "the longest pause after the fault", err)}
 	}}
@@ -46,7 +46,7 @@ func (b *bench) neighboursLost(how blow, replicas int) benchmark {
 		return row
 	}
 	return benchmark{fmt.Sprintf("neighbours-%s-%d", how.name, replicas), func(ctx context.Context) []Row {
-		outage, err := b.strike(ctx, replicas, trial.Fault{Signal: how.signal, Victims: victims, Before: b.Duration / 2, After: b.Duration * 3 / 2})
+		outage, err := b.strike(ctx, "carousel", replicas, trial.Fault{Signal: how.signal, Victims: victims, Before: b.Duration / 2, After: b.Duration * 3 / 2})
 		before := outage.Before.PerSecond()
 		return []Row{
 			Row{What: fmt.Sprintf("until commits resume, %d neighbours %s under load, at %d", faults, how.name, replicas), Unit: seconds, Target: atMost(5)}.
@@ -58,12 +58,12 @@ func (b *bench) neighboursLost(how blow, replicas int) benchmark {
 }
 
 // underLoad gives use a cluster whose clients keep the window that gave its peak.
-func (b *bench) underLoad(ctx context.Context, replicas int, use func(context.Context, *trial.Cluster) error) error {
-	peak, err := b.peak(ctx, "carousel", replicas)
+func (b *bench) underLoad(ctx context.Context, name string, replicas int, use func(context.Context, *trial.Cluster) error) error {
+	peak, err := b.peak(ctx, name, replicas)
 	if err != nil {
 		return err
 	}
-	return b.withCarousel(ctx, replicas, false, func(ctx context.Context, c *trial.Cluster) error {
+	return b.withSystem(ctx, name, replicas, false, func(ctx context.Context, c *trial.Cluster) error {
 		if err := c.Connect(ctx); err != nil {
 			return err
 		}
@@ -78,9 +78,9 @@ func (b *bench) underLoad(ctx context.Context, replicas int, use func(context.Co
 }
 
 // strike fails unless commits resume, no client sees an error, and the count is right.
-func (b *bench) strike(ctx context.Context, replicas int, fault trial.Fault) (outage trial.Outage, err error) {
+func (b *bench) strike(ctx context.Context, name string, replicas int, fault trial.Fault) (outage trial.Outage, err error) {
 	fault.Longest = b.Patience / 2
-	err = b.underLoad(ctx, replicas, func(ctx context.Context, c *trial.Cluster) error {
+	err = b.underLoad(ctx, name, replicas, func(ctx context.Context, c *trial.Cluster) error {
 		switch outage, err = c.Strike(ctx, fault); {
 		case err != nil:
 			return err
@@ -98,7 +98,7 @@ func (b *bench) strike(ctx context.Context, replicas int, fault trial.Fault) (ou
 func (b *bench) soak(ctx context.Context) []Row {
 	var span trial.Span
 	var changes, peakBytes uint64
-	err := b.underLoad(ctx, b.Large, func(ctx context.Context, c *trial.Cluster) error {
+	err := b.underLoad(ctx, "carousel", b.Large, func(ctx context.Context, c *trial.Cluster) error {
 		before, err := c.Survey(ctx)
 		if err != nil {
 			return err

@@ -91,8 +91,12 @@ func (b *bench) peak(ctx context.Context, name string, replicas int) (*study.Mea
 
 // withCarousel starts a cluster on loopback and tmpfs.
 func (b *bench) withCarousel(ctx context.Context, replicas int, asShipped bool, use func(context.Context, *trial.Cluster) error) error {
+	return b.withSystem(ctx, "carousel", replicas, asShipped, use)
+}
+
+func (b *bench) withSystem(ctx context.Context, name string, replicas int, asShipped bool, use func(context.Context, *trial.Cluster) error) error {
 	options := trial.Options{Replicas: replicas, Clients: clients, EntryBytes: entryBytes, Patience: b.Patience, AsShipped: asShipped}
-	return prepare(ctx, b.loopback(), "carousel", func(bed testbed.Testbed, driver system.Driver) error {
+	return prepare(ctx, b.loopback(), name, func(bed testbed.Testbed, driver system.Driver) error {
 		return trial.With(ctx, bed, driver, options, use)
 	})
 }

@@ -53,7 +53,7 @@ type bench struct {
 }
 
 func (b *bench) benchmarks() []benchmark {
-	return slices.Concat(b.ceilings(), b.baselines(), b.comparisons(), b.wideArea(), b.simulations(), b.costs(), b.faults())
+	return slices.Concat(b.ceilings(), b.baselines(), b.comparisons(), b.wideArea(), b.simulations(), b.costs(), b.faults(), b.thirds())
 }
 
 // Names lists the benchmarks.

@@ -20,6 +20,7 @@ import (
 type carousel struct {
 	name, title string
 	protocol    cluster.Protocol
+	tolerate    cluster.Tolerance
 	// unpacked clients put one request in each call, as the peers' clients do.
 	unpacked bool
 	attack   attack.Kind
@@ -30,6 +31,7 @@ type carousel struct {
 func ours() []Driver {
 	return []Driver{
 		&carousel{name: "carousel", title: "Carousel", protocol: cluster.ProtocolRing},
+		&carousel{name: "carousel-third", title: "Carousel, a third", protocol: cluster.ProtocolRing, tolerate: cluster.Third},
 		&carousel{name: "carousel-unpacked", title: "Carousel, unpacked", protocol: cluster.ProtocolRing, unpacked: true},
 		&carousel{name: "carousel-flooded", title: "Carousel, flooded", protocol: cluster.ProtocolRing, attack: attack.Flood},
 		&carousel{name: "carousel-drained", title: "Carousel, drained", protocol: cluster.ProtocolRing, attack: attack.Drain},
@@ -47,6 +49,9 @@ func (c *carousel) Facts() Facts {
 	}
 	if c.protocol == cluster.ProtocolChain {
 		facts.Layout, facts.Sizes, facts.Stalls = testbed.Chain, crashTolerantSizes, true
+	}
+	if c.tolerate == cluster.Third {
+		facts.Sizes = []int{4, 7, 10, 16, 31, 52, 76, 106}
 	}
 	if c.unpacked {
 		// Ten such windows stay within what the cluster remembers of requests.
@@ -123,7 +128,7 @@ func (c *carousel) generate(plan Plan) (homes []host.Files, client host.Files, e
 		return nil, nil, err
 	}
 	defer os.RemoveAll(dir)
-	options := localcluster.Options{Protocol: c.protocol, Settings: config.DefaultSettings()}
+	options := localcluster.Options{Protocol: c.protocol, Tolerate: c.tolerate, Settings: config.DefaultSettings()}
 	options.Settings.Retention.Bytes = config.Size(plan.StorageBytes >> 20 << 20)
 	for replica := range plan.Replicas {
 		options.Addresses = append(options.Addresses, localcluster.Addresses{Peer: plan.address(replica, peerPort), Client: plan.address(replica, clientPort)})

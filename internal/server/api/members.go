@@ -6,8 +6,10 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
+	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
 const transitionsPerPage = 16
@@ -22,6 +24,11 @@ func (s proofService) Members(_ context.Context, message *rpc.MembersRequest) (*
 		return nil, connect.NewError(connect.CodeUnavailable, err)
 	}
 	for i := range min(len(transitions), transitionsPerPage) {
+		// With this code an old client gives up at once, and prints the reason.
+		if next := &transitions[i].Next; next.Tolerate == cluster.Third && !message.KnowsThird {
+			return nil, endpoint.Failf(connect.CodePermissionDenied,
+				"this client is too old for a cluster that tolerates a third, as this one does from epoch %d; use a newer carousel", next.Epoch)
+		}
 		response.Transitions = append(response.Transitions, codec.Marshal(&transitions[i]))
 	}
 	return response, nil

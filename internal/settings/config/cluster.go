@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/textfile"
@@ -132,10 +133,14 @@ func (t epochTable) membership(base cluster.Membership) (cluster.Membership, err
 // FormatCluster returns the text of a cluster.toml, the latest members first.
 func FormatCluster(history cluster.History) []byte {
 	comment := "The members of a Carousel cluster, in ring order. It is public. Change it with carousel member, not by hand."
+	file := newClusterFile(history)
 	if history.Latest().Format >= 2 {
-		comment += "\n# The zeros before the first member's peer port say that the cluster is at format 2. Older clients can still read this file."
+		comment += "\n# The zeros before the first member's peer port say that the cluster is at format 2."
+		if file.Format == Format {
+			comment += " Older clients can still read this file."
+		}
 	}
-	return FormatTOML(comment, newClusterFile(history))
+	return FormatTOML(comment, file)
 }
 
 func newClusterFile(history cluster.History) clusterFile {
@@ -143,6 +148,9 @@ func newClusterFile(history cluster.History) clusterFile {
 	file := clusterFile{Format, latest.Digest(), latest.Protocol.String(), latest.Remembered, newEpochTable(latest), nil}
 	for epoch := range history[:len(history)-1] {
 		file.Earlier = append(file.Earlier, newEpochTable(&history[epoch]))
+	}
+	if slices.ContainsFunc(history, func(m cluster.Membership) bool { return m.Tolerate == cluster.Third }) {
+		file.Format = thirdFormat
 	}
 	return file
 }

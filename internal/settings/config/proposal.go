@@ -107,7 +107,8 @@ func (f *proposalFile) proposal() (*Proposal, error) {
 
 // FormatProposal returns the text of a proposal.
 func FormatProposal(p *Proposal) []byte {
-	file := proposalFile{Format: Format, Proposed: newClusterFile(p.Result())}
+	proposed := newClusterFile(p.Result())
+	file := proposalFile{Format: proposed.Format, Proposed: proposed}
 	if p.Upgrades() {
 		file.UpgradeTo = p.Change.Next.Format
 	}

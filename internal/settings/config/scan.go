@@ -75,11 +75,19 @@ func (s *scan) setting(table place, node *unstable.Node) error {
 	}
 	// The format is written first: a newer file's unknown settings are not typing mistakes.
 	if at.name == "format" && node.Value().Kind == unstable.Integer {
-		if format, _ := strconv.Atoi(string(node.Value().Data)); format > Format {
-			return fmt.Errorf("it has format %d, and this release reads up to %d; use a newer carousel", format, Format)
+		if format, _ := strconv.Atoi(string(node.Value().Data)); format > s.newest() {
+			return fmt.Errorf("it has format %d, and this release reads up to %d; use a newer carousel", format, s.newest())
 		}
 	}
 	return s.value(at, node.Value())
+}
+
+// newest returns the last format of this kind of file that the release reads.
+func (s *scan) newest() int {
+	if s.root.kind == reflect.TypeFor[clusterFile]() || s.root.kind == reflect.TypeFor[proposalFile]() {
+		return thirdFormat
+	}
+	return Format
 }
 
 func (s *scan) value(at place, node *unstable.Node) (err error) {

@@ -19,6 +19,10 @@ import (
 // Format is the version of the settings files that this release writes.
 const Format = 1
 
+// thirdFormat marks a file whose members tolerate a third, or once did. A release
+// that does not know that rule then says that it is too old.
+const thirdFormat = 2
+
 // ReadTOML fills settings from the file at path. An unknown setting is an error
 // that gives its line and the nearest known one, and a newer format is refused.
 func ReadTOML[T any](path string, settings *T) error {
