@@ -5,6 +5,8 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -29,6 +31,7 @@ func samples() []wire.Message {
 		&wire.Fetch{Pieces: []wire.Piece{{Height: 1, Tip: block.Tips[0]}}}, &wire.FetchHistory{Above: 4, Base: block.ID()},
 		&wire.History{Blocks: []wire.Block{block}, Certificate: certificate, Committed: 1},
 		doubleVote(), wiretest.Approved(ring, ring.Successor()), &wire.Extension{Topic: wire.TopicState, Body: []byte("x")},
+		&wire.Votes{Ballot: certificate.Ballot(), Lock: true, Votes: certificate.Votes},
 	}
 }
 
@@ -48,6 +51,23 @@ func TestEveryKindComesBackAndNoPartOfItDecodes(t *testing.T) {
 	if _, err := wire.Decode(wire.Kind(len(samples())+1), nil); !errors.Is(err, codec.ErrMalformed) {
 		t.Fatalf("a kind without a sample gave %v", err)
 	}
+}
+
+func TestALockTravelsWithItsChainAndIsSignedWithIt(t *testing.T) {
+	plain := wire.Report{Chain: wire.Chain{Accepted: []digest.Digest{{1}, {2}}}}
+	locked := plain
+	locked.Chain.Lock = wire.Rank{Configuration: 3, Height: 2}
+	require.NotEqual(t, plain.Statement(0, 4), locked.Statement(0, 4))
+
+	lock := wiretest.Lock(ring, wire.Ballot{Configuration: 3, Block: locked.Chain.Tip()})
+	announcement := &wire.Announcement{Reports: wire.Reports{Reports: []wire.Report{plain, locked}, Lock: lock}}
+	got, err := wire.Decode(wire.KindAnnouncement, wire.Body(announcement))
+	require.NoError(t, err)
+	require.Equal(t, announcement, got)
+
+	beyond := codec.Marshal(&locked.Chain)
+	beyond[len(beyond)-1]++
+	require.ErrorIs(t, codec.Unmarshal(beyond, new(wire.Chain)), codec.ErrMalformed)
 }
 
 func TestTheLargestRequestFitsInAMessage(t *testing.T) {

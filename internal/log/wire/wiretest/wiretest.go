@@ -26,6 +26,18 @@ func Ring(size int, remembered uint32) *cluster.Ring {
 	return cluster.History{membership}.Ring(0, sign.Ed25519)
 }
 
+// ThirdRing is Ring for a cluster that tolerates a third.
+func ThirdRing(size int) *cluster.Ring {
+	membership := Ring(size, cluster.DefaultRemembered).Membership
+	membership.Tolerate = cluster.Third
+	return cluster.History{membership}.Ring(0, sign.Ed25519)
+}
+
+// Lock returns a ballot's lock.
+func Lock(ring *cluster.Ring, ballot wire.Ballot) *wire.Lock {
+	return &wire.Lock{Ballot: ballot, Votes: Votes(ring, ballot.Statement(wire.ActLock), ring.Quorum())}
+}
+
 // Sealed returns the request with those entries, which must fit in one.
 func Sealed(request wire.Request, entries ...string) wire.Request {
 	for _, entry := range entries {

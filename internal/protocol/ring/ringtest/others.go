@@ -58,6 +58,12 @@ func (o *Others) Votes(proposal *wire.Proposal, count int) *wire.Votes {
 	return &wire.Votes{Ballot: ballot, Votes: wiretest.Votes(o.ring, ballot.Statement(wire.ActVote), count)}
 }
 
+// LockVotes returns the first count members' votes for a lock.
+func (o *Others) LockVotes(proposal *wire.Proposal, count int) *wire.Votes {
+	ballot := proposal.Ballot()
+	return &wire.Votes{Ballot: ballot, Lock: true, Votes: wiretest.Votes(o.ring, ballot.Statement(wire.ActLock), count)}
+}
+
 // Commit returns all that commits the batches as the next block.
 func (o *Others) Commit(batches ...*wire.Batch) (messages []wire.Message) {
 	for _, batch := range batches {

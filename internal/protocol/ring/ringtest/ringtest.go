@@ -48,13 +48,22 @@ func New(t testing.TB, size int, self cluster.ID) *Replica {
 
 // NewOn is New on a disk of the caller's.
 func NewOn(t testing.TB, files disk.FS, size int, self cluster.ID) *Replica {
-	r := &Replica{Ring: wiretest.Ring(size, cluster.DefaultRemembered), Time: time.Hour, Paused: map[cluster.ID]time.Duration{}, t: t}
+	return start(t, files, wiretest.Ring(size, cluster.DefaultRemembered), self)
+}
+
+// NewThird is New in a cluster that tolerates a third.
+func NewThird(t testing.TB, size int, self cluster.ID) *Replica {
+	return start(t, memdisk.New(1), wiretest.ThirdRing(size), self)
+}
+
+func start(t testing.TB, files disk.FS, members *cluster.Ring, self cluster.ID) *Replica {
+	r := &Replica{Ring: members, Time: time.Hour, Paused: map[cluster.ID]time.Duration{}, t: t}
 	require.NoError(t, store.Create(files, r.Ring.Cluster))
 	opened, recovered, err := store.Open(files, store.Options{History: cluster.History{r.Ring.Membership}, Verifier: sign.Ed25519})
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = opened.Close() })
 	r.Engine = ring.New(ring.Config{Host: host{r}, Signer: wiretest.Signer(self), Store: opened, Recovered: recovered})
-	for id := range cluster.ID(size) {
+	for id := range cluster.ID(members.Size()) {
 		if id != self {
 			r.Connected(id)
 		}
