@@ -204,3 +204,21 @@ func TestWithoutAQuorumTheGatewayIsAliveAndNotReady(t *testing.T) {
 	metrics := strings.Split(caller.Call("/metrics", "").Text, "\n")
 	require.Subset(t, metrics, []string{"carousel_gateway_ready 0", `carousel_calls_total{method="carousel.v1.LogService/Append",code="unavailable"} 1`})
 }
+
+func TestConcurrentKeyedCallsLandOnce(t *testing.T) {
+	t.Parallel()
+	const keys = 25
+	c := apitest.Start(t, apitest.Options{Replicas: 1})
+	log := through(t, c, remote.Options{}).GRPC()
+	var calling sync.WaitGroup
+	for i := range 2 * keys {
+		calling.Go(func() {
+			key := fmt.Sprint(i % keys)
+			if answer, err := log.Append(t.Context(), &rpc.AppendRequest{Texts: []string{key}, IdempotencyKey: key}); assert.NoError(t, err) {
+				assert.Equal(t, key, c.Texts()[answer.GetIndex()])
+			}
+		})
+	}
+	calling.Wait()
+	require.Len(t, c.Texts(), keys)
+}

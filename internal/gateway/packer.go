@@ -14,8 +14,9 @@ import (
 const (
 	// packWeight is the size of request that suits even slow links.
 	packWeight = 32 << 10
-	// linger is how long a group waits for others while a pack is in flight.
-	linger = 2 * time.Millisecond
+	// linger is the longest that a group waits for the packs in flight. Fewer and larger
+	// blocks cost the replicas less, and the gateway checks a certificate for each.
+	linger = 10 * time.Millisecond
 )
 
 // A packer puts the groups of concurrent calls into one request, which the cluster orders,

@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -49,7 +51,8 @@ type Cluster struct {
 	learning sync.Mutex // held to replace the view
 	trust    trust
 	pace     pace
-	shared   func() *pipeline // carries the appends that need no order
+	dating   singleflight.Group // see since
+	shared   func() *pipeline   // carries the appends that need no order
 }
 
 // A view is what is known of the members. It never changes.

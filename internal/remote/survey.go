@@ -143,11 +143,15 @@ func (r *route) catchUp(ctx context.Context) error {
 }
 
 // since returns a length that the log has reached, recent enough that the retry
-// table still reaches back to it.
+// table still reaches back to it. Concurrent appends ask the replicas once.
 func (c *Cluster) since(ctx context.Context) (uint64, error) {
 	if length, age := c.trust.certified(); age < max(time.Second, 4*c.pace.commitTime()) {
 		return length, nil
 	}
-	err := c.newRoute(writing).catchUp(ctx)
-	return c.certifiedLength(), err
+	select {
+	case result := <-c.dating.DoChan("", func() (any, error) { return nil, c.newRoute(writing).catchUp(c.life) }):
+		return c.certifiedLength(), result.Err
+	case <-ctx.Done():
+		return 0, context.Cause(ctx)
+	}
 }
