@@ -73,6 +73,9 @@ func (m *Membership) MarkedMembers() []Member {
 			marked += fmt.Sprintf(" %s=%d", s.name, *s.value)
 		}
 	}
+	if m.Recovered() {
+		marked += fmt.Sprintf(" %s=%s", recoveryWord, m.Recovery.text())
+	}
 	members[0].PeerAddress = marked
 	return members
 }
@@ -90,6 +93,9 @@ func (m *Membership) SetMarkedMembers(members []Member) error {
 	m.Format, members[0].PeerAddress = 2, host+strings.TrimPrefix(port, formatMark)
 	for _, word := range words[1:] {
 		name, number, _ := strings.Cut(word, "=")
+		if name == recoveryWord {
+			m.Recovery = parseRecovery(number)
+		}
 		for _, s := range m.settings() {
 			if s.name == name {
 				*s.value, _ = strconv.ParseUint(number, 10, 64) // The comparison below refuses what is no number.
@@ -125,7 +131,7 @@ func (m *Membership) validateFormat() error {
 		return fmt.Errorf("unknown tolerance %d", m.Tolerate)
 	case m.Tolerate == Third && m.Protocol == ProtocolChain:
 		return errors.New("a chain tolerates no faulty member, so it cannot tolerate a third")
-	case m.Format < 2 && (hasSettings || m.Tolerate != Fifth):
+	case m.Format < 2 && (hasSettings || m.Recovered() || m.Tolerate != Fifth):
 		return errors.New("these settings need format 2; run carousel member upgrade first")
 	case m.Format < 2 && isMarked(m.Members), m.Format >= 2 && strings.Contains(m.Members[0].PeerAddress, " "):
 		return fmt.Errorf("the peer address %q is not of the form host:port", m.Members[0].PeerAddress)

@@ -36,5 +36,7 @@ func (h History) Latest() *Membership { return &h[len(h)-1] }
 
 // Ring returns the ring of an epoch that h holds.
 func (h History) Ring(epoch uint64, verifier sign.Verifier) *Ring {
-	return NewRing(h.Identity(), h[epoch], verifier)
+	ring := NewRing(h.Identity(), h[epoch], verifier)
+	ring.recoveries = h.Recoveries()
+	return ring
 }

@@ -102,7 +102,8 @@ type Membership struct {
 	Format uint8
 	// These need format 2.
 	Tolerate      Tolerance
-	MaxEntryBytes uint64 // 0 stands for EntryBytesLimit
+	MaxEntryBytes uint64   // 0 stands for EntryBytesLimit
+	Recovery      Recovery // zero unless the epoch before lost its quorum
 }
 
 // Encode writes m.
@@ -169,6 +170,7 @@ func (m *Membership) SameMembers(other *Membership) bool {
 func (m *Membership) Successor() Membership {
 	next := *m
 	next.Epoch, next.Previous, next.Members = m.Epoch+1, m.Digest(), slices.Clone(m.Members)
+	next.Recovery = Recovery{}
 	return next
 }
 

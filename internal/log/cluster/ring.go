@@ -12,8 +12,9 @@ type Ring struct {
 	Seats    []Member      // the voters; a position is an index into this
 	Verifier sign.Verifier
 
-	positions map[ID]int
-	stride    uint64
+	positions  map[ID]int
+	stride     uint64
+	recoveries []*Membership // of the history that the ring came from
 }
 
 // NewRing seats the voters of a valid membership.
@@ -26,8 +27,12 @@ func NewRing(identity digest.Digest, membership Membership, verifier sign.Verifi
 	return r
 }
 
-// Next returns the ring of a later epoch of the same cluster.
-func (r *Ring) Next(membership Membership) *Ring { return NewRing(r.Cluster, membership, r.Verifier) }
+// Next returns the ring of another epoch of the same cluster. It trusts the same recoveries.
+func (r *Ring) Next(membership Membership) *Ring {
+	next := NewRing(r.Cluster, membership, r.Verifier)
+	next.recoveries = r.recoveries
+	return next
+}
 
 // Size is N, the number of voters.
 func (r *Ring) Size() int { return len(r.Seats) }

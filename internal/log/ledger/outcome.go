@@ -116,6 +116,9 @@ func (e *MissingError) Error() string {
 // Apply works out another's block after parent. The error is a *MissingError if
 // held returns nil for a batch, or else wraps ErrInvalid.
 func (l *Ledger) Apply(parent *Outcome, block *wire.Block, held func(digest.Digest) *Summary) (*Outcome, error) {
+	if outcome := l.recover(parent, block); outcome != nil {
+		return outcome, nil
+	}
 	if block.Parent != parent.ID.Digest || parent.Next != nil || len(block.Tips) == 0 {
 		return nil, fmt.Errorf("%w: it is empty, or cannot follow block %v", ErrInvalid, parent.ID)
 	}

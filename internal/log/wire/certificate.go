@@ -64,6 +64,12 @@ func (c *Certificate) Ballot() Ballot { return Ballot{c.Header.Epoch, c.Configur
 
 // Verify checks c in the ring of its header's epoch.
 func (c *Certificate) Verify(ring *cluster.Ring) error {
+	if len(c.Votes) == 0 && !c.Header.Next.IsZero() {
+		return c.verifyNamed(ring)
+	}
+	if err := c.verifyKept(ring); err != nil {
+		return err
+	}
 	if len(c.Votes) < ring.Signatures() {
 		return fmt.Errorf("a certificate needs %d votes, not %d", ring.Signatures(), len(c.Votes))
 	}
@@ -92,6 +98,9 @@ func (t *Transition) Decode(r *codec.Reader) {
 func (t *Transition) Verify(ring *cluster.Ring) (*cluster.Ring, error) {
 	if t.Certificate.Header.Next != t.Next.Digest() {
 		return nil, errors.New("the certified block does not name these members")
+	}
+	if trusted := ring.RecoveredAs(t.Next.Epoch); t.Next.Recovered() && (trusted == nil || trusted.Digest() != t.Next.Digest()) {
+		return nil, cluster.ErrRecovered
 	}
 	if err := errors.Join(t.Certificate.Verify(ring), t.Next.Follows(&ring.Membership)); err != nil {
 		return nil, err

@@ -62,6 +62,9 @@ func (c *Change) Verify(ring *cluster.Ring) error {
 	if err := c.Next.Follows(&ring.Membership); err != nil {
 		return err
 	}
+	if c.Next.Recovered() {
+		return cluster.ErrRecovered
+	}
 	if c.promotes(ring) {
 		return nil
 	}

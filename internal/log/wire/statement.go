@@ -28,7 +28,8 @@ const (
 	ActReport
 	ActAnnounce
 	ActApprove
-	ActLock // the first of two votes among 3F+1 members; Q of them commit nothing
+	ActLock    // the first of two votes among 3F+1 members; Q of them commit nothing
+	ActRecover // a survivor says how far it got, and whom it gives up
 )
 
 // exclusive reports whether a correct member does this for one digest only, at each place.

@@ -80,7 +80,7 @@ func (s *Service) receiveLesson(from cluster.ID, transition *wire.Transition) {
 	if ended && !j.witnessed(from, transition.Certificate.Header) {
 		return
 	}
-	if _, err := transition.Verify(j.history.Ring(j.history.Latest().Epoch, s.config.Verifier)); err != nil {
+	if _, err := transition.Verify(j.trusted.Next(*j.history.Latest())); err != nil {
 		j.misled[from] = true
 		return
 	}
@@ -125,7 +125,7 @@ func (s *Service) verify(j *joining, fetched *Fetched) (*store.Snapshot, error) 
 	if epoch >= uint64(len(j.history)) || state.Header.Epoch > epoch || state.Membership.Digest() != j.history[epoch].Digest() {
 		return nil, errors.New("no certificates lead to its members")
 	}
-	ring := j.history.Ring(state.Header.Epoch, s.config.Verifier)
+	ring := j.trusted.Next(j.history[state.Header.Epoch])
 	if err := state.Validate(ring); err != nil {
 		return nil, err
 	}

@@ -82,9 +82,9 @@ func Create(fs disk.FS, identity digest.Digest) error {
 // directory with no store for that of a replica that was wiped.
 // If the disk is full, it deletes what retention lets go.
 func Open(fs disk.FS, options Options) (*Store, *Recovered, error) {
-	s, recovered, err := open(fs, options)
+	s, recovered, err := resume(fs, options)
 	if options.full = disk.IsFull(err) && !errors.Is(err, disk.ErrSync); options.full && options.Retention != (Retention{}) {
-		return open(fs, options)
+		return resume(fs, options)
 	}
 	return s, recovered, err
 }
@@ -126,7 +126,7 @@ func loadCheckpoint(options *Options) (*checkpoint, error) {
 	case c == nil && slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, journalName) }):
 		return nil, fmt.Errorf("both checkpoints are missing or %w", ErrBeyondRepair)
 	case c == nil && options.ReadOnly:
-		return nil, errors.New("the directory holds no store")
+		return nil, ErrNoStore
 	case c == nil:
 		c = &checkpoint{identity: identity, memory: memory{lost: true}}
 	}

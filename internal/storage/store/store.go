@@ -25,6 +25,8 @@ var (
 	ErrDamaged = errors.New("damaged")
 	// ErrBeyondRepair is an ErrDamaged that no peer's copy of a record can mend.
 	ErrBeyondRepair = fmt.Errorf("%w; move the data directory away, and the replica will rebuild from the others", ErrDamaged)
+	// ErrNoStore means that a directory which was opened for reading has been wiped.
+	ErrNoStore = errors.New("the directory holds no store")
 	// ErrTrimmed is wrapped when retention has deleted what was asked for.
 	ErrTrimmed = errors.New("no longer kept")
 )
