@@ -41,6 +41,9 @@ func TestRetiredKeysCannotForkANewcomer(t *testing.T) {
 			s.changeTo(addMember(cluster.Joining))
 			rejoin := s.separate(s.machines[6:], s.machines[1:6], 0) // The founder's link comes up first.
 			s.runFor(time.Second)
+			for _, m := range s.machines[1:6] {
+				m.slowness = time.Millisecond // and its answers stay the first
+			}
 			rejoin()
 			s.await("the newcomer's vote", 30*time.Second, func() bool { return s.ring().Size() == 7 })
 			s.expectPath("forged a " + forgery)
@@ -136,5 +139,8 @@ func TestANewcomerGetsTheEvidenceOfLaterEpochs(t *testing.T) {
 	s.changeTo(moveAddress)
 	s.runFor(time.Second)
 	s.convictWiped(s.machines[2])
-	require.Len(t, s.admit().replica.Status().Evidence, 1)
+	s.changeTo(addMember(cluster.Observer))
+	newcomer := s.machines[6]
+	newcomer.slowness = 50 * time.Millisecond // Every link is up, and has brought the evidence, while it is in epoch 0.
+	s.await("the evidence", 10*time.Second, func() bool { return len(newcomer.replica.Status().Evidence) == 1 })
 }

@@ -17,7 +17,12 @@ func source(t *testing.T) string {
 }
 
 func TestEveryMutationStillFitsTheSource(t *testing.T) {
+	named := map[string]bool{}
 	for _, mutation := range All() {
+		if named[mutation.Name] {
+			t.Errorf("two mutations are called %s", mutation.Name)
+		}
+		named[mutation.Name] = true
 		files, err := mutation.Apply(source(t))
 		if err != nil {
 			t.Error(err)

@@ -12,7 +12,7 @@ func trustMutations() []Mutation {
 		{"old-keys-client", "a client believes any epoch's certificate that names the trusted members", []Edit{
 			{client + "trust.go", "len(vouchers) > v.ring.Faulty()", "len(vouchers) >= 0"},
 		}, clients("RetiredKeys")},
-		{"unchecked-votes", "a client hands on a replica's votes for a block that it knows", []Edit{
+		{"unchecked-receipt", "a client hands on a replica's votes for a block that it knows", []Edit{
 			{client + "trust.go", "return known, nil", "return certificate, nil"},
 		}, clients("OnlyCheckedVotes")},
 		{"padded-plain", "a plain request may have more entries than its name says", []Edit{
