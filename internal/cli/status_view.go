@@ -67,10 +67,14 @@ func newStatusView(report *remote.Report) *statusView {
 		view.Evidence = append(view.Evidence, evidence.Member)
 	}
 	for _, status := range report.Replicas {
+		replica := newReplicaView(status)
+		if replica.Up && max(status.NewestFormat, 1) < uint32(ring.Format) {
+			replica.Notes = append(replica.Notes, fmt.Sprintf("its release is too old for format %d", ring.Format))
+		}
 		if status.Member.Role == cluster.Voter {
-			view.Replicas = append(view.Replicas, newReplicaView(status))
+			view.Replicas = append(view.Replicas, replica)
 		} else {
-			view.Followers = append(view.Followers, newReplicaView(status))
+			view.Followers = append(view.Followers, replica)
 		}
 	}
 	return view

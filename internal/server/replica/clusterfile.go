@@ -19,7 +19,7 @@ type clusterFile struct {
 // they leave out may never see one. It needs the mutex.
 func (s *Server) recordMembers(head *wire.Certificate) {
 	file, ring, r := &s.clusterFile, s.ledger.Ring(), s.config.Replica
-	if r.Dir == "" || ring.Epoch <= max(file.epoch, r.History.Latest().Epoch) {
+	if r.Dir == "" || head == nil || ring.Epoch <= max(file.epoch, r.History.Latest().Epoch) {
 		return
 	}
 	if _, member := ring.Member(r.ID); member && head.Header.Epoch < ring.Epoch {

@@ -80,6 +80,7 @@ func (s *Server) startEngine() {
 	}
 	s.recovered = nil
 	s.followMembers()
+	s.recordMembers(s.store.Reader().Certificate())
 	s.step()
 }
 

@@ -162,6 +162,10 @@ func (s *Store) apply(outcomes []*ledger.Outcome, certificate *wire.Certificate,
 	header := &certificate.Header
 	s.addRow(row{kind: kindCertificate, location: location, piece: wire.Piece{Height: header.Height}, floor: floor, end: header.Length})
 	if members := outcomes[len(outcomes)-1].Next; members != nil {
+		if members.Format > max(s.memberships.Latest().Format, 1) {
+			// Only a checkpoint tells an older release to keep out, and one of the old format may be under way.
+			s.reader.wantCheckpoint(s.serial + 2)
+		}
 		next.transitions = append(slices.Clip(next.transitions), wire.Transition{Certificate: *certificate, Next: *members})
 		s.memberships = append(slices.Clip(s.memberships), *members)
 		clear(s.pending)

@@ -94,7 +94,8 @@ func (f *Fetcher) nextAhead(decided uint64) *peers.Peer {
 
 // ReceiveHistory takes blocks, and reports whether they came with a certificate that was news.
 func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certified bool, err error) {
-	before, progress := f.Blocks.DecidedTip().Height, false
+	var progress bool
+	before := f.Blocks.DecidedTip().Height
 	f.repairBlocks(history)
 	testimony := f.Ended() && history.Certificate != nil && len(history.Blocks) > 0
 	if history.Certificate != nil {
