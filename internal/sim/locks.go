@@ -11,7 +11,7 @@ import (
 
 func (s *show) lockMoves() []func() {
 	moves := []func(){s.proposeAndLock, s.proposeAndLock}
-	for _, move := range []func(){s.proposeAndLock, s.lock, s.lockLate, s.resumeAndLock} {
+	for _, move := range []func(){s.proposeAndLock, s.lock, s.lockLate, s.resumeAndLock, s.outgrow} {
 		moves = append(moves, slices.Repeat([]func(){move}, s.random.IntN(3))...)
 	}
 	return moves
@@ -30,6 +30,15 @@ func (s *show) resumeAndLock() {
 		s.offer(m.replica.Status().Configuration, s.tip(m))
 		s.collectCertificates()
 		s.lock()
+	}
+}
+
+// outgrow keeps the locks of a long chain to itself, has a short rival confirmed
+// in the next configuration, and then tries to bring the long one back.
+func (s *show) outgrow() {
+	for _, move := range []func(){s.propose, s.propose, s.succeed, s.proposeAndLock, s.succeed, s.resumeAndLock} {
+		move()
+		s.collectCertificates()
 	}
 }
 
