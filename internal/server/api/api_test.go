@@ -67,7 +67,7 @@ func TestRevokingATokenEndsItsIdleStreams(t *testing.T) {
 	following, err := leaver.GRPC().Follow(t.Context(), &rpc.FollowRequest{})
 	require.NoError(t, err)
 	require.True(t, following.Receive())
-	lines, stayer := leaver.Over(1).Stream("/v1/follow?from=1"), r.Stream("/v1/follow?from=1")
+	lines, stayer := leaver.Over(1).Stream("/v1/follow?from=1"), r.Stream("/v1/follow?from=1") //nolint:bodyclose // Stream closes them.
 
 	require.NoError(t, access.Revoke(r.Replicas[0].TokensFile(), "leaver"))
 	_, err = appending.Receive()
