@@ -46,7 +46,9 @@ func describe(message wire.Message) string {
 	case *wire.Batch:
 		return fmt.Sprintf("batch e%d %d.%d/%s", m.Epoch, m.Origin, m.Timestamp, m.Digest().Short())
 	case *wire.Proposal:
-		return fmt.Sprintf("proposal %s, child of %s, orders %s", describeBallot(m.Ballot()), m.Block.Parent.Short(), list(m.Block.Tips, describeTip))
+		return fmt.Sprintf("%s %s, child of %s, orders %s", map[bool]string{false: "proposal", true: "straight proposal"}[m.Straight], describeBallot(m.Ballot()), m.Block.Parent.Short(), list(m.Block.Tips, describeTip))
+	case *wire.StraightRun:
+		return fmt.Sprintf("straight run e%d from %d to %d", m.Epoch, m.First, m.Last)
 	case *wire.Votes:
 		return fmt.Sprintf("%s %s by %s", actNames[m.Act()], describeBallot(m.Ballot), list(m.Votes, func(v wire.Vote) string { return fmt.Sprint(v.Member) }))
 	case *wire.Complaints:

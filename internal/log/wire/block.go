@@ -139,6 +139,8 @@ type Proposal struct {
 	Configuration uint64
 	Block         Block
 	Signature     sign.Signature
+	// Straight asks for votes by the straight path. It is not signed; the message's kind says so.
+	Straight bool
 }
 
 // Encode writes p.

@@ -27,6 +27,8 @@ const (
 	KindChange
 	KindExtension
 	KindLockVotes
+	KindStraightProposal
+	KindStraightRun
 )
 
 // A Message goes from one replica to another. It does not change once it is sent.
@@ -64,22 +66,24 @@ func (e *Extension) Decode(r *codec.Reader) {
 }
 
 var blank = map[Kind]func() Message{
-	KindBatch:        func() Message { return new(Batch) },
-	KindProposal:     func() Message { return new(Proposal) },
-	KindVotes:        func() Message { return new(Votes) },
-	KindComplaints:   func() Message { return new(Complaints) },
-	KindReports:      func() Message { return new(Reports) },
-	KindAnnouncement: func() Message { return new(Announcement) },
-	KindVector:       func() Message { return new(Vector) },
-	KindActivate:     func() Message { return new(Activate) },
-	KindDeactivate:   func() Message { return new(Deactivate) },
-	KindFetch:        func() Message { return new(Fetch) },
-	KindFetchHistory: func() Message { return new(FetchHistory) },
-	KindHistory:      func() Message { return new(History) },
-	KindEvidence:     func() Message { return new(Evidence) },
-	KindChange:       func() Message { return new(Change) },
-	KindExtension:    func() Message { return new(Extension) },
-	KindLockVotes:    func() Message { return &Votes{Lock: true} },
+	KindBatch:            func() Message { return new(Batch) },
+	KindProposal:         func() Message { return new(Proposal) },
+	KindVotes:            func() Message { return new(Votes) },
+	KindComplaints:       func() Message { return new(Complaints) },
+	KindReports:          func() Message { return new(Reports) },
+	KindAnnouncement:     func() Message { return new(Announcement) },
+	KindVector:           func() Message { return new(Vector) },
+	KindActivate:         func() Message { return new(Activate) },
+	KindDeactivate:       func() Message { return new(Deactivate) },
+	KindFetch:            func() Message { return new(Fetch) },
+	KindFetchHistory:     func() Message { return new(FetchHistory) },
+	KindHistory:          func() Message { return new(History) },
+	KindEvidence:         func() Message { return new(Evidence) },
+	KindChange:           func() Message { return new(Change) },
+	KindExtension:        func() Message { return new(Extension) },
+	KindStraightProposal: func() Message { return &Proposal{Straight: true} },
+	KindStraightRun:      func() Message { return new(StraightRun) },
+	KindLockVotes:        func() Message { return &Votes{Lock: true} },
 }
 
 // Decode reads a message. A Batch or an Extension keeps body; the others copy it.
@@ -106,8 +110,13 @@ func Body(message Message) []byte {
 // Kind returns KindBatch.
 func (*Batch) Kind() Kind { return KindBatch }
 
-// Kind returns KindProposal.
-func (*Proposal) Kind() Kind { return KindProposal }
+// Kind returns KindProposal or KindStraightProposal.
+func (p *Proposal) Kind() Kind {
+	if p.Straight {
+		return KindStraightProposal
+	}
+	return KindProposal
+}
 
 // Kind returns KindVotes or KindLockVotes.
 func (v *Votes) Kind() Kind {

@@ -100,6 +100,7 @@ type Status struct {
 	Oldest     uint64        // if not 0, peers keep no block below this height and the replica needs a snapshot
 	Source     cluster.ID    // whom the replica gets the ring's traffic from; itself if nobody
 	Fallback   bool          // Source is not the ring predecessor
+	Straight   bool          // the last block took the straight path, and not the ring
 	Missing    []cluster.ID  // voters without a link
 	Waiting    time.Duration // how long the oldest uncommitted work has waited
 	CommitTime time.Duration // smoothed

@@ -110,6 +110,8 @@ func (e *Engine) handle(p *peers.Peer, message wire.Message) error {
 	switch m := message.(type) {
 	case *wire.Batch:
 		return e.Router.ReceiveBatch(p, m)
+	case *wire.StraightRun:
+		e.Router.ReceiveRun(p, m)
 	case *wire.Proposal:
 		return e.Voter.ReceiveProposal(p, m)
 	case *wire.Votes:
@@ -168,6 +170,7 @@ func (e *Engine) Status() engine.Status {
 	if s.LockedLength = t.Locked().Block.Length; s.Ring.Tolerate == cluster.Third {
 		s.Ending = t.Locked().Next != nil
 	}
+	s.Straight = e.Router.Straight()
 	s.Voting = e.env.Seated && !s.Recovering && !e.env.Stopped()
 	if source, fallback, found := e.Router.Source(); found {
 		s.Source, s.Fallback = source, fallback

@@ -33,7 +33,7 @@ type Parts struct {
 	Server     *fetch.Server
 	Pacemaker  *pacemaker.Pacemaker
 	Succession *succession.Succession
-	Router     *route.Router
+	Router     *route.Paths
 	Origin     *origin.Origin
 	Voter      *voting.Voter
 	Sequencer  *voting.Sequencer
@@ -64,10 +64,10 @@ func (e *Engine) assemble(config Config) {
 		Env: env, Blocks: e.Blocks, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Fetcher: e.Fetcher, Pacemaker: e.Pacemaker,
 		Outbox: e.Outbox, Commit: e.commit, Adopted: e.adopted,
 	}
-	e.Router = &route.Router{
+	e.Router = &route.Paths{Router: &route.Router{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence,
 		Outbox: e.Outbox, Fetcher: e.Fetcher, Server: e.Server, Pacemaker: e.Pacemaker, Succession: e.Succession,
-	}
+	}}
 	e.Origin = &origin.Origin{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence, Outbox: e.Outbox, Route: e.Router,
 	}

@@ -55,6 +55,23 @@ func (t *Tally) Add(vote wire.Vote, check bool) bool {
 	return true
 }
 
+// AddAll checks votes in one batch. If they all hold, it takes them and returns how many were news.
+func (t *Tally) AddAll(votes []wire.Vote) (news int, valid bool) {
+	if t.statement.Verify(t.ring, votes...) != nil {
+		return 0, false
+	}
+	for _, vote := range votes {
+		position, _ := t.ring.Position(vote.Member)
+		if held := &t.slots[position]; held.filled && (held.checked || held.vote == vote) {
+			held.checked = true
+		} else {
+			t.fill(held, vote, true)
+			news++
+		}
+	}
+	return news, true
+}
+
 // AddOwn takes a vote that the replica has just signed.
 func (t *Tally) AddOwn(vote wire.Vote) {
 	position, _ := t.ring.Position(vote.Member)

@@ -20,6 +20,7 @@ type Round struct {
 	Phases   []*Phase // one among 5F+1 members; among 3F+1, the lock and then its confirmation
 	Arrived  time.Duration
 	Invalid  bool
+	Straight bool // the sequencer has sent the proposal to every voter itself
 }
 
 // A Phase is the votes of one act on a round's block.
@@ -41,6 +42,9 @@ type Wave struct {
 	Arrived bool
 	Passed  bool
 	Direct  bool // the replica's vote has also gone straight to the sequencer
+
+	Straight bool // the replica's vote has taken the straight path
+	Relay    bool // the sequencer has picked the replica to pass the quorum on
 }
 
 // Height returns the height of the round's block.

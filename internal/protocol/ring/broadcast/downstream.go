@@ -19,6 +19,7 @@ type Subscriber struct {
 	sent      []uint64 // for each lane, the timestamp that it has or was sent
 	furthest  []uint64 // the same, over all its activations
 	repeating bool
+	since     uint64        // the serial of the last batch that the replica held when it activated its link
 	ownReach  uint64        // how much of its own lane it may have lost
 	servedAt  time.Duration // when it last took a batch or had none waiting
 }
@@ -63,7 +64,7 @@ func (d *Downstream) Activate(peer cluster.ID, message *wire.Activate, now time.
 	}
 	subscriber := &Subscriber{
 		ID: peer, OwnOnly: message.OwnOnly, distance: distance, sent: slices.Clone(message.Lanes), furthest: d.furthest[peer],
-		ownReach: d.lanes.Of(peer).Reach(), servedAt: now, repeating: true,
+		ownReach: d.lanes.Of(peer).Reach(), since: d.lanes.serial, servedAt: now, repeating: true,
 	}
 	d.subscribers = append(d.subscribers, subscriber)
 	slices.SortFunc(d.subscribers, func(a, b *Subscriber) int { return a.distance - b.distance })
@@ -117,8 +118,13 @@ func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Lo
 			s.OwnOnly && origin != d.self || origin == s.ID && s.sent[p] >= s.ownReach {
 			continue
 		}
-		if at, serial, held := lane.relayed(s.sent[p] + 1); held && serial < oldest {
-			if position, location, found, oldest = p, at, true, serial; anyOne {
+		batch, held := lane.relayed(s.sent[p] + 1)
+		// It has had a straight batch from the origin, unless it has since said that it lacks it.
+		for ; held && batch.straight && batch.serial > s.since; batch, held = lane.relayed(s.sent[p] + 1) {
+			s.sent[p]++
+		}
+		if held && batch.serial < oldest {
+			if position, location, found, oldest = p, batch.location, true, batch.serial; anyOne {
 				break
 			}
 		}

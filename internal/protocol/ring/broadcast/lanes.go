@@ -37,15 +37,25 @@ type Held struct {
 	Location Location
 	Arrived  time.Duration
 	Unsynced bool // the replica's own batch, which nobody may see yet
+	Straight bool // its origin has sent it to every voter itself
 
 	serial uint64 // the order of arrival, from 1
 }
+
+// A relayable is what is kept of a batch for relaying it.
+type relayable struct {
+	location Location
+	serial   uint64
+	straight bool
+}
+
+func (h *Held) relayable() relayable { return relayable{h.Location, h.serial, h.Straight} }
 
 // A Lane is one origin's batches.
 type Lane struct {
 	committed wire.Tip
 	movedAt   time.Duration      // when committed last changed, or else when the line's first batch came
-	recent    []Location         // committed batches; the last is the one at committed
+	recent    []relayable        // committed batches; the last is the one at committed
 	line      []*Held            // each follows the one before, and the first follows committed
 	variants  map[uint64][]*Held // every held batch, by timestamp; several only if the origin lied
 
@@ -86,6 +96,11 @@ func (l *Lane) Extends(batch *wire.Batch) bool {
 		len(l.line) < maxLineBatches && l.lineWeight < MaxLineWeight
 }
 
+// Awaits reports whether a batch that has overtaken earlier ones of its lane may be kept.
+func (l *Lane) Awaits(timestamp uint64) bool {
+	return timestamp > l.Tip().Timestamp+1 && timestamp <= l.committed.Timestamp+maxLineBatches && l.Vacant(timestamp) && l.weight < MaxLineWeight
+}
+
 // Vacant reports whether a batch that was asked for by name alone may be kept.
 func (l *Lane) Vacant(timestamp uint64) bool {
 	return len(l.variants[timestamp]) == 0 && l.weight < maxLaneWeight
@@ -105,16 +120,16 @@ func (l *Lane) Reach() uint64 {
 	return l.committed.Timestamp + uint64(count)
 }
 
-// relayed finds a batch to relay. The serial of a committed one is 0.
-func (l *Lane) relayed(timestamp uint64) (location Location, serial uint64, found bool) {
+// relayed finds a batch to relay.
+func (l *Lane) relayed(timestamp uint64) (batch relayable, found bool) {
 	if l.Committed(timestamp) {
 		if back := l.committed.Timestamp - timestamp; back < uint64(len(l.recent)) {
-			return l.recent[len(l.recent)-1-int(back)], 0, true
+			return l.recent[len(l.recent)-1-int(back)], true
 		}
 	} else if place := timestamp - l.committed.Timestamp - 1; place < uint64(len(l.line)) && !l.line[place].Unsynced {
-		return l.line[place].Location, l.line[place].serial, true
+		return l.line[place].relayable(), true
 	}
-	return Location{}, 0, false
+	return relayable{}, false
 }
 
 func (l *Lane) growLine() {
@@ -195,7 +210,7 @@ func (l *Lanes) Commit(batches []*ledger.Summary, now time.Duration) (dropped []
 		dropped = append(dropped, l.drop(lane, batch.Timestamp, func(*Held) bool { return true })...)
 		dropped = slices.DeleteFunc(dropped, func(d digest.Digest) bool { return d == batch.Digest })
 		lane.committed, lane.movedAt = batch.Tip(), now
-		lane.recent = append(lane.recent[max(0, len(lane.recent)+1-recentBatches):], committed.Location)
+		lane.recent = append(lane.recent[max(0, len(lane.recent)+1-recentBatches):], committed.relayable())
 		if len(lane.line) > 0 && lane.line[0] == committed {
 			lane.line[0] = nil
 			lane.line, lane.lineWeight = lane.line[1:], lane.lineWeight-batch.Weight

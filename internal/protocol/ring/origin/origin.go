@@ -27,6 +27,8 @@ const (
 // A Route takes a batch to the other replicas.
 type Route interface {
 	SendBatch(held *broadcast.Held, batch *wire.Batch)
+	// BatchGap returns how long a batch that is not full waits after the last, given what the ring would need.
+	BatchGap(ringGap time.Duration) time.Duration
 }
 
 // An Origin is the replica as the author of a lane.
@@ -78,7 +80,7 @@ func (o *Origin) Step() {
 			return
 		}
 		count, full := o.queue.NextBatch(min(o.Pace.BatchBytes(), o.Window()))
-		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !o.Due(o.sealedAt+o.Pace.CommitTime()/partialBatches)) {
+		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !o.Due(o.sealedAt+o.Route.BatchGap(o.Pace.CommitTime()/partialBatches))) {
 			return
 		}
 		o.seal(count)

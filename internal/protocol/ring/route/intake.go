@@ -13,12 +13,11 @@ import (
 // unaskedPause is how long a peer that pushes batches unasked is not read.
 const unaskedPause = 10 * time.Second
 
-// Wants reports whether a batch could be of use, without hashing it.
-func (r *Router) Wants(p *peers.Peer, batch *wire.Batch) bool {
+func (r *Router) wants(p *peers.Peer, batch *wire.Batch, straight bool) bool {
 	subscribed := r.upstream.Asked(p.ID) != broadcast.Off
 	if subscribed {
 		r.Fetcher.Welcome(p)
-	} else if r.Now >= p.WelcomeUntil {
+	} else if !straight && r.Now >= p.WelcomeUntil {
 		r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
 		r.Pause(p.ID, unaskedPause)
 		return false
@@ -41,18 +40,24 @@ func (r *Router) Wants(p *peers.Peer, batch *wire.Batch) bool {
 	if wanted || r.Evidence.Convicted(batch.Origin) {
 		return wanted
 	}
-	if lane.Extends(batch) || len(variants) > 0 {
+	if fits(lane, batch, straight) || len(variants) > 0 {
 		return true
 	}
-	if subscribed {
+	if subscribed && !straight {
 		r.Refresh() // a gap, or a full lane: the predecessor must go back
 	}
 	return false
 }
 
-// ReceiveBatch keeps a batch that extends its lane or was fetched, and passes it on.
-func (r *Router) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
-	if !r.Wants(p, batch) || r.Fetcher.RepairBatch(batch) {
+// fits reports whether a batch that nobody asked for by name has a place in its lane.
+// A straight one may overtake those that its origin sent round the ring before it.
+func fits(lane *broadcast.Lane, batch *wire.Batch, straight bool) bool {
+	return lane.Extends(batch) || straight && lane.Awaits(batch.Timestamp)
+}
+
+// receiveBatch keeps a batch that fits its lane or was fetched, and passes it on.
+func (r *Router) receiveBatch(p *peers.Peer, batch *wire.Batch, straight bool) error {
+	if !r.wants(p, batch, straight) || r.Fetcher.RepairBatch(batch) {
 		return nil
 	}
 	lane := r.Batches.Open(batch)
@@ -71,16 +76,20 @@ func (r *Router) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	}
 	asked, wanted := r.Fetcher.Asked(batch)
 	wanted = wanted && (asked == batch.Digest() || asked.IsZero() && lane.Vacant(batch.Timestamp))
-	if !wanted && !lane.Extends(batch) {
+	if !wanted && !fits(lane, batch, straight) {
 		return nil
 	}
 	if held := r.Batches.Keep(batch); held != nil {
-		r.Delivered(p)
+		if held.Straight = straight; !straight {
+			r.Delivered(p)
+		}
 		r.SendBatch(held, batch)
 		r.Waive()
 	}
 	if !wanted {
-		r.Fetcher.Flowed()
+		if !straight {
+			r.Fetcher.Flowed()
+		}
 		return nil
 	}
 	if r.Fetcher.Fetched(batch); r.Blocks.Base() != nil {

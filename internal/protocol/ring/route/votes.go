@@ -27,7 +27,6 @@ func (r *Router) relayProposal(s *broadcast.Subscriber, round *blocks.Round) {
 // relayRounds sends a new subscriber the proposals and votes that it may have
 // missed, and returns about their size.
 func (r *Router) relayRounds(s *broadcast.Subscriber) (sent int) {
-	const tipBytes, voteBytes = 42, 66
 	s.OwedRounds = false
 	for _, round := range r.Blocks.Rounds() {
 		r.relayProposal(s, round)
@@ -45,7 +44,7 @@ func (r *Router) relayRounds(s *broadcast.Subscriber) (sent int) {
 func (r *Router) Trusts(p *peers.Peer) bool { return r.upstream.Asked(p.ID) == broadcast.Full }
 
 // HeardVotes notes that a peer has brought new votes.
-func (r *Router) HeardVotes(p *peers.Peer, _ *blocks.Round, phase *blocks.Phase) {
+func (r *Router) HeardVotes(p *peers.Peer, phase *blocks.Phase) {
 	phase.Wave.Arrived = phase.Wave.Arrived || r.Trusts(p)
 	r.Delivered(p)
 }
@@ -58,23 +57,12 @@ func (r *Router) Certified(round *blocks.Round, phase *blocks.Phase) {
 	}
 }
 
-// RelayVotes passes each wave on once it holds the replica's own vote, so that a
+// relayWave passes a wave on once it holds the replica's own vote, so that a
 // block takes about two frames a link and not N. It never waits long, and after
 // one wait in vain it does not wait for its own disk again until that is prompt.
-func (r *Router) RelayVotes() {
-	for _, round := range r.Blocks.Rounds() {
-		for _, phase := range round.Phases {
-			r.relayWave(round, phase)
-		}
-	}
-}
-
 func (r *Router) relayWave(round *blocks.Round, phase *blocks.Phase) {
 	wave, tally := &phase.Wave, phase.Tally
-	own, voted := tally.Of(r.Self.ID)
-	if voted && !wave.Direct && phase.Quorum == nil && r.Due(phase.FirstVoteAt+2*r.Pace.Patience()) {
-		r.sendDirect(round, phase, own)
-	}
+	_, voted := tally.Of(r.Self.ID)
 	if !tally.HasNews() {
 		return
 	}
@@ -101,8 +89,12 @@ func (r *Router) relayVotes(s *broadcast.Subscriber, round *blocks.Round, phase 
 	}
 }
 
-// sendDirect sends a vote straight to the sequencer when the ring has not got it there.
-func (r *Router) sendDirect(round *blocks.Round, phase *blocks.Phase, vote wire.Vote) {
+// repeatVote sends the replica's vote straight to the sequencer when it has not led to a quorum in time.
+func (r *Router) repeatVote(round *blocks.Round, phase *blocks.Phase) {
+	vote, voted := phase.Tally.Of(r.Self.ID)
+	if !voted || phase.Wave.Direct || phase.Quorum != nil || !r.Due(phase.FirstVoteAt+2*r.Pace.Patience()) {
+		return
+	}
 	if phase.Wave.Direct = true; !r.Blocks.IsSequencer() {
 		r.Log.Debug("sent a vote straight to the sequencer", "block", round.Ballot.Block)
 		r.Send(r.Blocks.Sequencer(), round.Message(phase, vote))

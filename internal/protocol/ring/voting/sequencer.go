@@ -48,7 +48,7 @@ func (s *Sequencer) Propose() {
 	}
 	tip, underWay := t.Tip(), len(t.Accepted())
 	if tip.Next != nil || underWay >= wire.Window || len(t.Decided()) > 0 || !s.unordered(tip) ||
-		underWay > 0 && !s.full && !s.Due(s.proposedAt+s.Pace.BlockTime()<<(underWay-1)/blocksInFlight) {
+		underWay > 0 && !s.full && !s.Due(s.proposedAt+s.gap(tip, underWay)) {
 		return
 	}
 	if outcome := t.Ledger.Extend(tip, s.pick(tip)); t.Accept(outcome) {
@@ -56,10 +56,14 @@ func (s *Sequencer) Propose() {
 	}
 }
 
+func (s *Sequencer) gap(last *ledger.Outcome, underWay int) time.Duration {
+	return s.Route.BlockGap(&last.Block, underWay, s.Pace.BlockTime()<<(underWay-1)/blocksInFlight)
+}
+
 // propose signs an accepted block. The sequencer's own vote shares its sync.
 func (s *Sequencer) propose(outcome *ledger.Outcome) {
 	t := s.Blocks
-	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block}
+	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block, Straight: s.Route.GoesStraight(outcome)}
 	ballot := proposal.Ballot()
 	votes := t.State.Vote(ballot)
 	s.proposed, s.proposedAt = outcome.ID.Height, s.Now
@@ -69,7 +73,7 @@ func (s *Sequencer) propose(outcome *ledger.Outcome) {
 		}
 		proposal.Signature = sign(s.Ring, ballot.Statement(wire.ActPropose))
 		round := t.OpenRound(proposal)
-		if s.Route.SendProposal(round); votes {
+		if s.Route.SendProposal(s.Self.ID, round); votes {
 			round.First().Voting = true
 			s.cast(round, round.First(), sign)
 		}

@@ -4,7 +4,9 @@ package voting
 
 import (
 	"errors"
+	"time"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
@@ -18,12 +20,16 @@ import (
 
 // A Route takes proposals and votes to the other replicas.
 type Route interface {
+	// GoesStraight reports whether the sequencer sends a block to every voter itself.
+	GoesStraight(outcome *ledger.Outcome) bool
+	// BlockGap returns how long the sequencer waits after its last block, given what the ring would need.
+	BlockGap(last *wire.Block, underWay int, ringGap time.Duration) time.Duration
 	// SendProposal passes on the proposal of a round that has just opened.
-	SendProposal(round *blocks.Round)
+	SendProposal(from cluster.ID, round *blocks.Round)
 	// Trusts reports whether a peer's votes may be passed on before they are checked.
 	Trusts(p *peers.Peer) bool
 	// HeardVotes notes that a peer has brought new votes.
-	HeardVotes(p *peers.Peer, round *blocks.Round, phase *blocks.Phase)
+	HeardVotes(p *peers.Peer, round *blocks.Round, phase *blocks.Phase, votes []wire.Vote)
 	// Certified notes that a phase has got its quorum.
 	Certified(round *blocks.Round, phase *blocks.Phase)
 	// Delivered notes that a peer has brought anything else that is new.
@@ -43,7 +49,9 @@ type Voter struct {
 	Outbox   *outbox.Outbox
 	Route    Route
 	Decide   func(blocks.Certified)
-	Adopted  func() // a lock has begun the configuration here
+
+	early   early
+	Adopted func() // a lock has begun the configuration here
 }
 
 // ReceiveProposal opens a round, or catches a sequencer that signed two blocks for one place.
@@ -66,8 +74,16 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 			evidence.Signed{Statement: ballot.Statement(wire.ActPropose), Signature: proposal.Signature})
 		return nil
 	}
-	v.Route.Delivered(p)
-	v.Route.SendProposal(t.OpenRound(proposal))
+	if proposal.Straight && v.Ring.Format < 2 {
+		return errors.New("format 1 has no straight path")
+	}
+	round = t.OpenRound(proposal)
+	if v.Route.SendProposal(p.ID, round); !round.Straight {
+		v.Route.Delivered(p)
+	}
+	for _, message := range v.early.take(ballot, t.Head().Height) {
+		_ = v.ReceiveVotes(message.from, message.votes) // its sender has paid for it
+	}
 	v.Waive()
 	return nil
 }

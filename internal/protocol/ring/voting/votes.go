@@ -7,16 +7,25 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/protocol/ring/agreement"
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
-// ReceiveVotes takes the source's votes on trust until there are enough to check
-// in one batch. Anybody else's are checked first.
+// ReceiveVotes takes the source's votes, and a voter's own, on trust until there are
+// enough to check in one batch. Any others are checked first.
 func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	round := v.Blocks.Round(votes.Block.Height)
-	if round == nil || votes.Epoch != round.Ballot.Epoch || votes.Configuration != round.Ballot.Configuration {
+	if head := v.Blocks.Head().Height; votes.Epoch != v.Ring.Epoch || votes.Configuration != v.Blocks.State.Current ||
+		votes.Block.Height <= head || votes.Block.Height > head+blocks.MaxRounds {
+		return nil
+	}
+	if round == nil {
+		if v.Peers.IsVoter(p) && len(votes.Votes) <= v.Ring.Size() {
+			v.Spend(time.Duration(len(votes.Votes)) * engine.SignatureCost / 2)
+			v.early.keep(p, votes)
+		}
 		return nil
 	}
 	phase := round.Phase(votes)
@@ -31,19 +40,30 @@ func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	case phase.Quorum != nil || round.Last().Quorum != nil:
 		return nil
 	}
-	trusted, news := v.Route.Trusts(p), 0
-	for _, vote := range votes.Votes {
-		if first := phase.Tally.Count() == 0; phase.Tally.Add(vote, !trusted) {
-			v.counted(phase, first)
-			news++
-		}
-	}
-	if news > 0 {
-		v.Route.HeardVotes(p, round, phase)
+	first := phase.Tally.Count() == 0
+	if news := v.add(p, phase.Tally, votes.Votes); news > 0 {
+		v.counted(phase, first)
+		v.Route.HeardVotes(p, round, phase, votes.Votes)
 		// A new vote may have had to displace a forgery, which takes two checks.
 		v.Spend(-engine.MessageCost - time.Duration(2*news)*engine.SignatureCost)
 	}
 	return nil
+}
+
+// add returns how many of the votes were news.
+func (v *Voter) add(p *peers.Peer, tally *agreement.Tally, votes []wire.Vote) (news int) {
+	trusted := v.Route.Trusts(p)
+	if !trusted && len(votes) >= v.Ring.Quorum() {
+		if news, valid := tally.AddAll(votes); valid {
+			return news
+		}
+	}
+	for _, vote := range votes {
+		if tally.Add(vote, !trusted && vote.Member != p.ID) {
+			news++
+		}
+	}
+	return news
 }
 
 func (v *Voter) counted(phase *blocks.Phase, first bool) {

@@ -1,0 +1,137 @@
+package route
+
+import (
+	"math"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
+	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
+)
+
+const (
+	// An origin leaves the straight path when its copies need more than one part in
+	// straightShare of its uplink, over about demandSpan, and returns below half of that.
+	straightShare = 3
+	demandSpan    = time.Second
+	// maxCopyTime is the longest that the copies of one batch may take.
+	maxCopyTime = 50 * time.Millisecond
+
+	// copyWork is what the members together spend on a straight batch, for each of them.
+	copyWork = 20 * time.Microsecond
+)
+
+// ownLane is how the replica's own batches travel.
+type ownLane struct {
+	run    wire.StraightRun // the latest
+	demand time.Duration    // of the uplink, that recent batches would have needed; it decays
+	at     time.Duration
+}
+
+func (l *ownLane) straight() bool { return l.run.First > 0 && l.run.Last == 0 }
+
+// choose counts a batch whose copies take that long, and reports whether it goes straight.
+func (l *ownLane) choose(now, copies time.Duration) bool {
+	// The cap lets a lane return within seconds of a load that was far too much.
+	left := time.Duration(float64(l.demand) * math.Exp(-float64(now-l.at)/float64(demandSpan)))
+	l.demand, l.at = min(left+copies, demandSpan), now
+	if copies > maxCopyTime {
+		return false
+	}
+	if l.straight() {
+		return l.demand <= demandSpan/straightShare
+	}
+	return l.demand <= demandSpan/straightShare/2
+}
+
+// A straightOrigin is what the replica knows of a peer's lane.
+type straightOrigin struct {
+	run       wire.StraightRun
+	usedUntil time.Duration // its budget
+}
+
+// SendBatch sends the replica's own batch, which is synced.
+func (s *Paths) SendBatch(held *broadcast.Held, batch *wire.Batch) {
+	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())))
+	if held.Straight != s.lane.straight() {
+		s.switchLane(batch.Timestamp)
+	}
+	for _, p := range s.Peers.Linked() {
+		if held.Straight && s.Peers.IsVoter(p) && s.Room(p.ID) {
+			s.Send(p.ID, batch)
+		}
+	}
+	s.Router.SendBatch(held, batch)
+}
+
+func (s *Paths) switchLane(timestamp uint64) {
+	if s.lane.straight() {
+		s.Log.Debug("its batches go round the ring")
+		s.lane.run.Last = timestamp - 1
+	} else {
+		s.Log.Debug("its batches go straight")
+		s.lane.run = wire.StraightRun{Epoch: s.Ring.Epoch, First: timestamp}
+	}
+	s.Peers.SendToVoters(new(s.lane.run))
+}
+
+// BatchGap returns how long a batch that is not full waits after the last. Each
+// costs every replica a signature check, so it is longer the more lanes are busy,
+// and once blocks queue.
+func (s *Paths) BatchGap(ringGap time.Duration) time.Duration {
+	if !s.lane.straight() {
+		return ringGap
+	}
+	busy := 0
+	for position := range s.Ring.Seats {
+		if line, _ := s.Batches.At(position).Line(); len(line) > 0 {
+			busy++
+		}
+	}
+	return min(ringGap, max(time.Duration(busy*s.Ring.Size())*copyWork, s.blocks.queueing()/2))
+}
+
+// ReceiveRun notes which of a peer's batches come straight.
+func (s *Paths) ReceiveRun(p *peers.Peer, run *wire.StraightRun) { s.origins.Of(p.ID).run = *run }
+
+// cameStraight reports whether a batch may come unasked: from its origin, which
+// has said so, and no larger than a correct one sends that way.
+func (s *Paths) cameStraight(p *peers.Peer, batch *wire.Batch) bool {
+	_, asked := s.Fetcher.Asked(batch)
+	return !asked && batch.Origin == p.ID && s.origins.Of(p.ID).run.Holds(&batch.BatchHeader) && s.assumedCopies(batch) <= maxCopyTime
+}
+
+// assumedCopies is the least that a batch's origin has counted for it.
+func (s *Paths) assumedCopies(batch *wire.Batch) time.Duration {
+	return time.Duration((s.Ring.Size()-1)*len(batch.Bytes())) * time.Second / assumedRate
+}
+
+// ration reads an origin's straight batches no faster than twice what a correct one sends.
+func (s *Paths) ration(p *peers.Peer, batch *wire.Batch) {
+	o := s.origins.Of(p.ID)
+	o.usedUntil = max(o.usedUntil, s.Now-2*demandSpan) + s.assumedCopies(batch)*straightShare/2
+	if o.usedUntil > s.Now+maxCopyTime {
+		s.Log.Debug("paused a peer that sends too much straight", "peer", p.ID)
+		s.Pause(p.ID, o.usedUntil-s.Now)
+		s.Paused(p)
+	}
+}
+
+// Wants reports whether a batch could be of use, without hashing it.
+func (s *Paths) Wants(p *peers.Peer, batch *wire.Batch) bool {
+	straight := s.cameStraight(p, batch)
+	wanted := s.wants(p, batch, straight)
+	if straight && !wanted {
+		s.ration(p, batch)
+	}
+	return wanted
+}
+
+// ReceiveBatch keeps a batch that came by either path.
+func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
+	straight := s.cameStraight(p, batch)
+	if straight {
+		s.ration(p, batch)
+	}
+	return s.receiveBatch(p, batch, straight)
+}

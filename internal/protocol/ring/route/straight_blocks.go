@@ -1,0 +1,114 @@
+package route
+
+import (
+	"slices"
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
+)
+
+const (
+	// fewVoters is up to where a message from each to each is cheaper than another step.
+	fewVoters = 16
+	// maxCollectors bounds the origins that a vote goes to. If a block has more, they
+	// hear from the sequencer like everybody else.
+	maxCollectors = 16
+	// blockWork is what the members together spend on a straight block, for each of them.
+	blockWork = 250 * time.Microsecond
+
+	tipBytes, voteBytes, proposalBytes = 42, 66, 230
+)
+
+// straightBlocks is how the latest blocks travelled.
+type straightBlocks struct {
+	straight bool
+	took     time.Duration // smoothed, from a straight proposal to its commit
+	quickest time.Duration // what that takes when nothing queues
+}
+
+func (b *straightBlocks) measure(took time.Duration) {
+	if b.took == 0 {
+		b.took, b.quickest = took, took
+	}
+	b.took += (took - b.took) / 4
+	b.quickest = min(b.took, b.quickest+(b.took-b.quickest)/256)
+}
+
+// queueing is how long blocks wait for links or processors.
+func (b *straightBlocks) queueing() time.Duration { return b.took - b.quickest }
+
+// GoesStraight reports whether the sequencer sends a block straight: if every batch came so.
+func (s *Paths) GoesStraight(outcome *ledger.Outcome) bool {
+	return s.open() && !slices.ContainsFunc(outcome.Batches, func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight })
+}
+
+// BlockGap returns how long the sequencer waits after a block while that many are
+// under way. Straight blocks are spread so that the window does not fill, take a
+// share of the uplink, and come no faster than they are worked off.
+func (s *Paths) BlockGap(last *wire.Block, underWay int, ringGap time.Duration) time.Duration {
+	if !s.blocks.straight {
+		return ringGap
+	}
+	spread := s.blocks.took * time.Duration(underWay) / 48
+	if s.Ring.Size() > fewVoters {
+		spread *= 2 // the others hear of a commit a step later, and have the same window
+	}
+	uplink := s.toAll(proposalBytes+tipBytes*len(last.Tips)) + s.transmit(s.Ring.Size()/s.groupSize()*s.Ring.Quorum()*voteBytes)
+	return max(straightShare*uplink, min(ringGap, max(spread, time.Duration(s.Ring.Size())*blockWork, s.blocks.queueing())))
+}
+
+// SendProposal passes on a proposal that came from a peer, or from the replica itself.
+// Only the sequencer can say that everybody has it.
+func (s *Paths) SendProposal(from cluster.ID, round *blocks.Round) {
+	round.Straight = round.Proposal.Straight && from == s.Blocks.Sequencer()
+	switch s.blocks.straight = round.Straight; {
+	case !round.Straight:
+		s.Router.SendProposal(round)
+		return
+	case s.Blocks.IsSequencer():
+		s.Peers.SendToVoters(round.Proposal)
+	}
+	s.Changed()
+}
+
+// RelayVotes sends the replica's votes straight where the proposal asks for that,
+// and passes on the waves of the others.
+func (s *Paths) RelayVotes() {
+	for _, round := range s.Blocks.Rounds() {
+		for _, phase := range round.Phases {
+			if own, voted := phase.Tally.Of(s.Self.ID); voted && phase.Voting && round.Proposal.Straight && !phase.Wave.Straight {
+				phase.Wave.Straight = true
+				s.sendVote(round, phase, own)
+			}
+			if s.repeatVote(round, phase); !round.Straight {
+				s.relayWave(round, phase)
+			}
+		}
+	}
+}
+
+// sendVote sends the replica's vote to those who gather a quorum themselves.
+func (s *Paths) sendVote(round *blocks.Round, phase *blocks.Phase, vote wire.Vote) {
+	message := round.Message(phase, vote)
+	for _, p := range s.Peers.Linked() {
+		if s.collects(p.ID, round, phase) && s.Peers.IsVoter(p) {
+			s.Send(p.ID, message)
+		}
+	}
+}
+
+// collects reports whether a voter is sent a phase's votes: the sequencer, and the
+// origins, whose clients wait for the commit. Every voter waits for a lock.
+func (s *Paths) collects(id cluster.ID, round *blocks.Round, phase *blocks.Phase) bool {
+	tips := round.Proposal.Block.Tips
+	switch {
+	case id == s.Blocks.Sequencer():
+		return true
+	case phase.Locks():
+		return s.Ring.Size() <= fewVoters
+	}
+	return len(tips) <= maxCollectors && slices.ContainsFunc(tips, func(tip wire.Tip) bool { return tip.Origin == id })
+}
