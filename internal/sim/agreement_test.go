@@ -167,7 +167,7 @@ func TestASequencerThatIgnoresOneLaneIsReplacedUnderEndlessLoad(t *testing.T) {
 
 func TestFNeighboursAreBypassedAndThenTakenBack(t *testing.T) {
 	for _, f := range []fault{{"kill", kill}, {"freeze", freeze}} {
-		s := begin(t, 31)
+		s := begin(t, 31, ringOnly)
 		stop := s.feed(s.machines[5], 100, 100*time.Millisecond)
 		var mends []func()
 		for _, m := range s.machines[13:19] {

@@ -8,7 +8,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// An Attack is how F neighbours try to slow the ring down. They go on voting.
+// An Attack is how F neighbours try to slow the ring down. Those that are up go on voting.
 type Attack string
 
 // The attacks.
@@ -18,12 +18,28 @@ const (
 	PaperAttack Attack = "paper"
 	// ActivateAttack has the sequencer's successors, after the first, each ask it for all traffic.
 	ActivateAttack Attack = "activate"
+	// DeadAttack has the sequencer's F successors, which are the voters nearest to it, never start.
+	DeadAttack Attack = "dead"
+	// SlowAttack has them send and get every message a third of a second late.
+	SlowAttack Attack = "slow"
 )
 
-var attacks = map[Attack]func(*world){NoAttack: func(*world) {}, PaperAttack: (*world).pushAtSequencer, ActivateAttack: (*world).drainSequencer}
+var attacks = map[Attack]func(*world){
+	NoAttack: func(*world) {}, PaperAttack: (*world).pushAtSequencer, ActivateAttack: (*world).drainSequencer,
+	DeadAttack: func(w *world) { w.afflictSuccessors(func(m *machine) { m.off++ }) },
+	SlowAttack: func(w *world) { w.afflictSuccessors(func(m *machine) { m.slowness = time.Second / 3 }) },
+}
 
 // target is the first sequencer.
 const target cluster.ID = 0
+
+func (w *world) afflictSuccessors(afflict func(*machine)) {
+	gang := new(gang)
+	for _, m := range w.machines[1:][:w.ring().Faulty()] {
+		gang.enrol(m)
+		afflict(m)
+	}
+}
 
 func (w *world) pushAtSequencer() {
 	gang := new(gang)

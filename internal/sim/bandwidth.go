@@ -57,7 +57,7 @@ func (b *Bandwidth) validate() error {
 	case b.Requests < 0 || b.Warmup < 0 || b.Duration < 0:
 		return fmt.Errorf("the rate of requests and the times cannot be negative")
 	case attacks[cmp.Or(b.Attack, NoAttack)] == nil:
-		return fmt.Errorf("the attack is one of none, paper and activate, not %q", b.Attack)
+		return fmt.Errorf("the attack is one of none, paper, activate, dead and slow, not %q", b.Attack)
 	}
 	return nil
 }

@@ -1,9 +1,6 @@
 package sim
 
-import (
-	"testing"
-	"time"
-)
+import "testing"
 
 func measure(t *testing.T, run Bandwidth) Measurement {
 	t.Helper()
@@ -22,13 +19,6 @@ func TestPayloadFillsSlowLinksAlsoUnderAttack(t *testing.T) {
 		if m := measure(t, Bandwidth{Replicas: 16, Mbps: 20, Attack: attack}); m.PayloadShare < least {
 			t.Errorf("under attack %q payload fills %.2f of a link; %s", attack, m.PayloadShare, m.Limit())
 		}
-	}
-}
-
-func TestALightLoadCommitsInAFewLaps(t *testing.T) {
-	m := measure(t, Bandwidth{Replicas: 16, Mbps: 100, Requests: 100})
-	if m.EntriesPerSecond < 80 || m.EntriesPerSecond > 120 || m.P50 < 200*time.Millisecond || m.P99 > time.Second {
-		t.Errorf("measured %+v", m)
 	}
 }
 

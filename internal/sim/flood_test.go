@@ -42,10 +42,11 @@ var floods = map[string]func(s *scene, liar *machine, to *machine) wire.Message{
 
 // entriesInASecond keeps a correct replica's queue full, on machines whose processors are the limit.
 func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *machine) wire.Message) uint64 {
-	s := begin(t, size, func(s *settings) { s.costs, s.syncTime = true, 50*time.Microsecond })
+	s := begin(t, size, ringOnly, func(s *settings) { s.costs, s.syncTime = true, 50*time.Microsecond })
 	correct := s.machines[:size-s.faults()]
 	for _, liar := range s.machines[len(correct):] {
-		new(gang).enrol(liar)
+		mute := new(gang).enrol(liar)
+		mute.victims, mute.outgoing = ^uint64(0), append(mute.outgoing, func(wire.Message) wire.Message { return nil })
 		s.every(400*time.Microsecond, func() bool {
 			for _, to := range correct {
 				if out := liar.link(to.id); flood != nil && out.queued+out.inFlight < 1<<10 {
@@ -66,7 +67,8 @@ func entriesInASecond(t *testing.T, size int, flood func(s *scene, liar, to *mac
 		})
 	}
 	next()
-	s.runFor(time.Second) // the liars use up what they had saved
+	s.commits(correct[2], 10*time.Second) // they relay nothing, and are bypassed
+	s.runFor(time.Second / 4)
 	before := s.checker.length()
 	s.runFor(time.Second / 4)
 	s.expectConfiguration(0)

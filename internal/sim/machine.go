@@ -104,7 +104,7 @@ func (m *machine) launch(p *process) {
 	w.checker.started(m)
 	p.replica = ring.New(ring.Config{
 		Host: p, Signer: watchedSigner{m.signer, m}, Store: opened, Recovered: recovered,
-		Check: refuseMarked, Logger: options.Logger, MaxTimeout: w.maxTimeout,
+		Check: refuseMarked, Logger: options.Logger, MaxTimeout: w.maxTimeout, StraightRate: w.straightRate,
 	})
 	p.step()
 	w.dialAll(m)

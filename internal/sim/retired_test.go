@@ -79,7 +79,7 @@ func TestEachEpochCommitsAFirstBlockUnasked(t *testing.T) {
 
 // The client that asked for a change writes the new cluster files as soon as one replica has the certificate.
 func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
-	s := begin(t, 6)
+	s := begin(t, 6, ringOnly)
 	s.hooks.committed = func(_ *machine, outcomes []*ledger.Outcome) {
 		if outcomes[len(outcomes)-1].Next != nil {
 			s.hooks.committed = nil

@@ -51,6 +51,8 @@ func links(mbps int) func(*settings) {
 	return func(s *settings) { s.rate, s.room, s.sharedPayload = mbps*1e6/8, mbps*1e6/128, true }
 }
 
+func ringOnly(s *settings) { s.straightRate = 1 }
+
 func trimming(s *settings) {
 	s.store.Retention.Entries, s.store.SegmentBytes, s.store.CheckpointBytes = 4, 2<<10, 1<<10
 }

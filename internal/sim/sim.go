@@ -136,7 +136,7 @@ func drawSettings(random *rand.Rand, tolerate cluster.Tolerance, size int) setti
 	if s.tolerate = tolerate; size > 0 {
 		s.size = size
 	}
-	s.costs = true
+	s.costs, s.straightRate = true, pick(random, 0, 0, 200<<10, 60<<10, 1)
 	s.realSignatures, s.encode = random.IntN(250) == 0 && s.size <= 11, random.IntN(4) == 0
 	s.remembered = pick[uint32](random, 2, 8, 1024, 1024)
 	s.manyKeys = s.remembered == 2 && random.IntN(4) == 0

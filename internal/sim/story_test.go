@@ -31,8 +31,8 @@ const legend = `# r3 is a replica, e0 an epoch and c1 a configuration. 4.2 is th
 # State vectors, which neighbours exchange all the time, are left out.
 `
 
-func tell(t *testing.T, title string, script func(*story)) {
-	s := &story{scene: begin(t, 6, func(s *settings) {
+func tell(t *testing.T, title string, path func(*settings), script func(*story)) {
+	s := &story{scene: begin(t, 6, path, func(s *settings) {
 		s.latency = func(_, _ *machine) time.Duration { return 10 * time.Millisecond }
 	})}
 	s.runFor(5 * time.Second)
@@ -40,11 +40,11 @@ func tell(t *testing.T, title string, script func(*story)) {
 	s.trace = &s.lines
 	script(s)
 	s.flush()
-	path := filepath.Join("testdata", "stories", strings.ToLower(strings.TrimPrefix(t.Name(), "TestStories/"))+".txt")
+	file := filepath.Join("testdata", "stories", strings.ToLower(strings.TrimPrefix(t.Name(), "TestStories/"))+".txt")
 	if *update {
-		require.NoError(t, os.WriteFile(path, []byte(s.text.String()), 0o644))
+		require.NoError(t, os.WriteFile(file, []byte(s.text.String()), 0o644))
 	}
-	want, err := os.ReadFile(path)
+	want, err := os.ReadFile(file)
 	require.NoError(t, err)
 	require.Equal(t, string(want), s.text.String(), "if the change is meant: go test ./internal/sim -run Stories -update")
 }
@@ -97,7 +97,7 @@ func (s *story) untilAllHave(length uint64) {
 
 func TestStories(t *testing.T) {
 	t.Run("commit", func(t *testing.T) {
-		tell(t, "An entry commits", func(s *story) {
+		tell(t, "An entry commits round the ring", ringOnly, func(s *story) {
 			s.say(`A client appends at r3, which packs the request into a batch, syncs it, and sends it to its successor.
 				Each replica stores the batch and passes it on.`)
 			s.append(s.machines[3])
@@ -107,8 +107,18 @@ func TestStories(t *testing.T) {
 			s.untilAllHave(2)
 		})
 	})
+	t.Run("straight", func(t *testing.T) {
+		tell(t, "An entry commits by the straight path", func(*settings) {}, func(s *story) {
+			s.say(`The load is light, so r3 says that its batches come straight, and sends this one to every voter itself.`)
+			s.append(s.machines[3])
+			s.until("r5 <- r3 batch")
+			s.say(`The sequencer sends the block the same way. Votes go to it and to r3, whose client waits, so r3 commits
+				after three message delays. The sequencer hands the certificate to the others.`)
+			s.untilAllHave(2)
+		})
+	})
 	t.Run("bypass", func(t *testing.T) {
-		tell(t, "A dead replica is bypassed", func(s *story) {
+		tell(t, "A dead replica is bypassed", ringOnly, func(s *story) {
 			s.say(`r4 dies. Its successor, r5, activates the fallback link from the replica before it, and says what it holds.`)
 			s.bury(s.machines[4])
 			s.until("r3 <- r5 activate")
@@ -119,7 +129,7 @@ func TestStories(t *testing.T) {
 		})
 	})
 	t.Run("sequencer", func(t *testing.T) {
-		tell(t, "The sequencer changes", func(s *story) {
+		tell(t, "The sequencer changes", ringOnly, func(s *story) {
 			s.say(`The sequencer, r0, dies. The others find that it refuses connections, and complain to each other.
 				Two complaints, F+1, end configuration 0. Each replica then reports its chain to the next sequencer.`)
 			s.bury(s.machines[0])
@@ -132,7 +142,7 @@ func TestStories(t *testing.T) {
 		})
 	})
 	t.Run("catch-up", func(t *testing.T) {
-		tell(t, "A replica catches up", func(s *story) {
+		tell(t, "A replica catches up", ringOnly, func(s *story) {
 			s.say(`r4 is down while the others commit three blocks, which are not shown.`)
 			s.untold(func() {
 				restart := kill(s.machines[4])

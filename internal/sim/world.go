@@ -49,6 +49,7 @@ type settings struct {
 	realSignatures bool
 	encode         bool // messages go through their encoding, and not as pointers
 	rate           int  // of each machine's uplink and downlink in bytes a second; 0 is unlimited
+	straightRate   int  // 0 leaves it as it ships, and 1 keeps all traffic on the ring
 	room           int  // bytes of batches that a link queues
 	latency        func(from, to *machine) time.Duration
 	jitter         time.Duration

@@ -43,7 +43,7 @@ func newBandwidthCommand() *cobra.Command {
 	flags := command.Flags()
 	flags.IntVar(&run.Replicas, "replicas", 106, "the size of the ring")
 	flags.Float64Var(&run.Mbps, "mbps", 100, "each replica's uplink and downlink")
-	flags.StringVar((*string)(&run.Attack), "attack", "none", "none, paper (F predecessors push at the sequencer) or activate (F successors pull from it)")
+	flags.StringVar((*string)(&run.Attack), "attack", "none", "none, paper (F predecessors push at the sequencer), activate (F successors pull from it), dead or slow (F successors are)")
 	flags.StringVar(&tolerate, "tolerate", "fifth", "the share of the ring that may be faulty: fifth or third")
 	flags.IntVar(&run.Requests, "requests", 0, "requests of one entry each second (default: all that the ring takes)")
 	flags.DurationVar(&run.Warmup, "warmup", 0, "simulated time before the measurement (default: grows with the ring)")

@@ -29,6 +29,8 @@ type Config struct {
 	Check      ledger.Check
 	Logger     *slog.Logger
 	MaxTimeout time.Duration // caps the wait for a sequencer; 0 means a minute
+	// StraightRate is route.Paths.AssumedRate. The simulator lowers it, so that small loads take the ring.
+	StraightRate int
 }
 
 // An Engine runs the ring protocol at one replica.

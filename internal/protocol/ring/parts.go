@@ -1,6 +1,8 @@
 package ring
 
 import (
+	"cmp"
+
 	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/protocol/ring/agreement"
 	"github.com/carousel-log/carousel/internal/protocol/ring/batches"
@@ -64,7 +66,7 @@ func (e *Engine) assemble(config Config) {
 		Env: env, Blocks: e.Blocks, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Fetcher: e.Fetcher, Pacemaker: e.Pacemaker,
 		Outbox: e.Outbox, Commit: e.commit, Adopted: e.adopted,
 	}
-	e.Router = &route.Paths{Router: &route.Router{
+	e.Router = &route.Paths{AssumedRate: cmp.Or(config.StraightRate, route.DefaultRate), Router: &route.Router{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence,
 		Outbox: e.Outbox, Fetcher: e.Fetcher, Server: e.Server, Pacemaker: e.Pacemaker, Succession: e.Succession,
 	}}

@@ -7,15 +7,17 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
-// assumedRate is what links count as carrying until they are measured, and at
-// most: beyond it the processors are the limit, and the ring spares those too.
-const assumedRate = 12_500_000
+// DefaultRate is 100 Mbps, in bytes a second.
+const DefaultRate = 12_500_000
 
 // Paths sends messages straight to those who need them while the load is light,
 // which saves the laps, and leaves all else to the ring. Whatever the straight
 // path loses, the ring's vectors find and its fallback links repair.
 type Paths struct {
 	*Router
+	// AssumedRate is what links count as carrying until they are measured, and at most: beyond
+	// it the processors are the limit, and the ring spares those too. Every member has the same.
+	AssumedRate int
 
 	lane    ownLane
 	origins peers.Notes[straightOrigin]
@@ -51,7 +53,7 @@ func (s *Paths) open() bool { return s.Ring.Format >= 2 && s.Seated }
 
 // transmit returns how long the uplink takes for that many bytes.
 func (s *Paths) transmit(bytes int) time.Duration {
-	return max(s.Pace.Transmit(bytes), time.Duration(bytes)*time.Second/assumedRate)
+	return max(s.Pace.Transmit(bytes), time.Duration(bytes)*time.Second/time.Duration(s.AssumedRate))
 }
 
 // toAll returns how long the uplink takes to send every other voter a message.

@@ -103,7 +103,7 @@ func (s *Paths) cameStraight(p *peers.Peer, batch *wire.Batch) bool {
 
 // assumedCopies is the least that a batch's origin has counted for it.
 func (s *Paths) assumedCopies(batch *wire.Batch) time.Duration {
-	return time.Duration((s.Ring.Size()-1)*len(batch.Bytes())) * time.Second / assumedRate
+	return time.Duration((s.Ring.Size()-1)*len(batch.Bytes())) * time.Second / time.Duration(s.AssumedRate)
 }
 
 // ration reads an origin's straight batches no faster than twice what a correct one sends.
