@@ -69,10 +69,9 @@ func (s *scene) leaveOut(m *machine, victims uint64, kinds ...wire.Kind) {
 func TestWhatGoesStraightToOnlySomeIsRepaired(t *testing.T) {
 	const origin = 7
 	for name, withhold := range map[string]func(*scene){
-		"an origin leaves out the sequencer":  func(s *scene) { s.leaveOut(s.machines[origin], 1, wire.KindBatch) },
-		"an origin reaches only a few":        func(s *scene) { s.leaveOut(s.machines[origin], ^uint64(0b111), wire.KindBatch) },
-		"the sequencer leaves out half":       func(s *scene) { s.leaveOut(s.machines[0], 0xaaaaaaaa, wire.KindStraightProposal) },
-		"the sequencer keeps its certificate": func(s *scene) { s.leaveOut(s.machines[0], ^uint64(0), wire.KindVotes) },
+		"an origin leaves out the sequencer": func(s *scene) { s.leaveOut(s.machines[origin], 1, wire.KindBatch) },
+		"an origin reaches only a few":       func(s *scene) { s.leaveOut(s.machines[origin], ^uint64(0b111), wire.KindBatch) },
+		"the sequencer leaves out half":      func(s *scene) { s.leaveOut(s.machines[0], 0xaaaaaaaa, wire.KindStraightProposal) },
 		"voters and relays leave out the origin": func(s *scene) {
 			for _, m := range s.machines[3:7] {
 				s.leaveOut(m, 1<<origin, wire.KindVotes)
@@ -92,6 +91,14 @@ func TestWhatGoesStraightToOnlySomeIsRepaired(t *testing.T) {
 			s.expectConfiguration(0)
 		})
 	}
+}
+
+func TestASequencerThatKeepsItsCertificatesHoldsNobodyUpForLong(t *testing.T) {
+	s := begin(t, 21)
+	s.leaveOut(s.machines[0], ^uint64(0), wire.KindVotes)
+	stop := s.feed(s.machines[7], 100, 50*time.Millisecond)
+	s.runFor(10 * time.Second)
+	require.Less(t, stop(), 3*time.Second)
 }
 
 func TestMembersThatAbuseTheStraightPathTakeLittleOfALink(t *testing.T) {

@@ -9,6 +9,9 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
+// activationGap is less than a correct successor leaves between two activations.
+const activationGap = 20 * time.Millisecond
+
 // A Subscriber is a successor that has activated its link.
 type Subscriber struct {
 	ID         cluster.ID
@@ -24,8 +27,8 @@ type Subscriber struct {
 	servedAt  time.Duration // when it last took a batch or had none waiting
 }
 
-// Repeating reports whether the subscriber may be asking for batches a second time:
-// it has not taken a new one since it activated its link, or since its last repeat.
+// Repeating reports whether the subscriber asks for things again: it had been sent its
+// last batch before, or has activated its link twice in a moment.
 func (s *Subscriber) Repeating() bool { return s.repeating }
 
 // Downstream is the successors that a replica relays to. Each has a cursor in
@@ -33,13 +36,14 @@ func (s *Subscriber) Repeating() bool { return s.repeating }
 type Downstream struct {
 	self        cluster.ID
 	lanes       *Lanes
-	subscribers []*Subscriber           // nearest first; at most F+1
-	furthest    map[cluster.ID][]uint64 // for each that ever was one
+	subscribers []*Subscriber                // nearest first; at most F+1
+	furthest    map[cluster.ID][]uint64      // for each that ever was one
+	quietAt     map[cluster.ID]time.Duration // when it may activate its link again without that counting as a repeat
 }
 
 // NewDownstream returns one with no subscriber.
 func NewDownstream(self cluster.ID, lanes *Lanes) *Downstream {
-	return &Downstream{self: self, lanes: lanes, furthest: map[cluster.ID][]uint64{}}
+	return &Downstream{self: self, lanes: lanes, furthest: map[cluster.ID][]uint64{}, quietAt: map[cluster.ID]time.Duration{}}
 }
 
 // Subscribers returns them, nearest first.
@@ -59,12 +63,14 @@ func (d *Downstream) Activate(peer cluster.ID, message *wire.Activate, now time.
 		return nil
 	}
 	d.Deactivate(peer)
+	repeating := now < d.quietAt[peer]
+	d.quietAt[peer] = now + activationGap
 	if d.furthest[peer] == nil {
 		d.furthest[peer] = make([]uint64, ring.Size())
 	}
 	subscriber := &Subscriber{
 		ID: peer, OwnOnly: message.OwnOnly, distance: distance, sent: slices.Clone(message.Lanes), furthest: d.furthest[peer],
-		ownReach: d.lanes.Of(peer).Reach(), since: d.lanes.serial, servedAt: now, repeating: true,
+		ownReach: d.lanes.Of(peer).Reach(), since: d.lanes.serial, servedAt: now, repeating: repeating,
 	}
 	d.subscribers = append(d.subscribers, subscriber)
 	slices.SortFunc(d.subscribers, func(a, b *Subscriber) int { return a.distance - b.distance })

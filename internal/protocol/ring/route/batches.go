@@ -20,7 +20,8 @@ type relay struct {
 	relayedAt time.Duration // when the first subscriber last got a batch
 	sparedAt  time.Duration // when the others may have the next
 	spareTurn int
-	share     fetch.Share
+	// Of the replica's time: for what the ring brings, and for what is asked for again.
+	fallback, repeats fetch.Share
 }
 
 // SendBatch passes on a batch that has just been kept, or synced at its origin.
@@ -36,12 +37,12 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 // be there only to use those up.
 func (r *Router) RelayBatches() {
 	t, first := &r.relay, r.relayFirst()
-	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) && t.share.Ready() {
-		sent, work := r.spareOne(first)
-		if work == 0 {
+	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) {
+		sent, worked := r.spareOne(first)
+		if !worked {
 			return
 		}
-		if t.share.Use(work, r.busy()); r.relaying() {
+		if r.relaying() {
 			t.sparedAt = max(t.sparedAt, r.Now-time.Millisecond) + min(pace.SpareShare*r.Pace.Transmit(sent), r.Pace.Timeout())
 		}
 		first = r.relayFirst()
@@ -76,27 +77,43 @@ func (r *Router) waiting(s *broadcast.Subscriber) bool {
 
 func (r *Router) spareWanted(first *broadcast.Subscriber) bool {
 	for _, s := range r.downstream.Subscribers() {
-		if s != first && r.waiting(s) {
+		if r.sharing(s, first) {
 			return true
 		}
 	}
 	return r.Server.Askers() > 0
 }
 
-// spareOne takes one step for the next in turn for whom there is one.
-func (r *Router) spareOne(first *broadcast.Subscriber) (sent int, work time.Duration) {
+// spareOne takes one step for the next in turn for whom there is one, and time.
+func (r *Router) spareOne(first *broadcast.Subscriber) (sent int, worked bool) {
 	t, subscribers := &r.relay, r.downstream.Subscribers()
-	turns := len(subscribers) + r.Server.Askers()
-	for i := 0; i < turns && work == 0; i++ {
+	defer r.Server.DropServed()
+	for turns, i := len(subscribers)+r.Server.Askers(), 0; i < turns; i++ {
 		t.spareTurn = (t.spareTurn + 1) % turns
+		share, work := &t.repeats, time.Duration(0)
 		if t.spareTurn >= len(subscribers) {
-			sent, work = r.Server.ServeOne(t.spareTurn - len(subscribers))
-		} else if s := subscribers[t.spareTurn]; s != first && r.waiting(s) {
-			sent, work = r.relayOne(s)
+			if share.Ready() {
+				sent, work = r.Server.ServeOne(t.spareTurn - len(subscribers))
+			}
+		} else if s := subscribers[t.spareTurn]; r.sharing(s, first) {
+			if !s.Repeating() {
+				share = &t.fallback
+			}
+			if share.Ready() {
+				sent, work = r.relayOne(s)
+			}
+		}
+		if work > 0 {
+			share.Use(work, r.busy())
+			return sent, true
 		}
 	}
-	r.Server.DropServed()
-	return sent, work
+	return 0, false
+}
+
+// sharing reports whether a subscriber waits for what is spare.
+func (r *Router) sharing(s, first *broadcast.Subscriber) bool {
+	return s != first && r.waiting(s)
 }
 
 // relayOne sends a waiting subscriber the rounds, or else its next batch if it has

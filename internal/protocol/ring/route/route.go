@@ -46,7 +46,7 @@ type Router struct {
 func (r *Router) BeginEpoch() {
 	r.upstream = broadcast.NewUpstream(r.Ring, r.Self.ID, r.Seated, r.Log)
 	r.downstream = broadcast.NewDownstream(r.Self.ID, r.Batches.Lanes)
-	r.relay, r.vectors = relay{share: fetch.Share{Env: r.Env}}, vectors{}
+	r.relay, r.vectors = relay{fallback: fetch.Share{Env: r.Env}, repeats: fetch.Share{Env: r.Env}}, vectors{}
 	for _, p := range r.Peers.Linked() {
 		r.upstream.SetConnected(p.ID, true)
 	}

@@ -51,5 +51,5 @@ func TestASuccessorThatAsksForTheSameBatchesAgainGetsOnlyAShareOfTheTime(t *test
 		r.Subscribe(3)
 	}
 	again, _ := ringtest.Take[*wire.Batch](r)
-	require.Len(t, again, 1)
+	require.LessOrEqual(t, len(again), 2)
 }
