@@ -8,6 +8,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
+	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
@@ -143,4 +144,19 @@ func TestANewcomerGetsTheEvidenceOfLaterEpochs(t *testing.T) {
 	newcomer := s.machines[6]
 	newcomer.slowness = 50 * time.Millisecond // Every link is up, and has brought the evidence, while it is in epoch 0.
 	s.await("the evidence", 10*time.Second, func() bool { return len(newcomer.replica.Status().Evidence) == 1 })
+}
+
+func TestAConvictedReplicaVotesAgainAfterAWipe(t *testing.T) {
+	s := begin(t, 6)
+	x := s.machines[2]
+	s.convictWiped(x)
+	// Every peer says that it holds a batch of the replica's, which nobody will pass on.
+	position, _ := s.ring().Position(x.id)
+	s.hooks.sent = func(_ *machine, message wire.Message) {
+		if vector, is := message.(*wire.Vector); is {
+			vector.Lanes[position]++
+		}
+	}
+	wipe(x)()
+	s.await("its vote", 10*time.Second, func() bool { return x.running() && x.replica.Status().Voting })
 }

@@ -55,7 +55,7 @@ func (e *Engine) assemble(config Config) {
 	e.Batches = &batches.Pool{Env: env, Store: disk, Check: config.Check}
 	e.Meter = &meter.Meter{Env: env, Pace: e.Pace, Batches: e.Batches}
 	e.Blocks = &blocks.Tree{Env: env, Store: disk, Ledger: recovered.Ledger, Batches: e.Batches, State: agreement.State{Promise: recovered.Promise}}
-	e.Guard = &recovery.Guard{Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Outbox: e.Outbox}
+	e.Guard = &recovery.Guard{Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Outbox: e.Outbox, Evidence: e.Evidence}
 	e.Fetcher = &fetch.Fetcher{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard}
 	e.Server = &fetch.Server{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches}
 	e.Pacemaker = &pacemaker.Pacemaker{

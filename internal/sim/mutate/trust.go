@@ -39,6 +39,9 @@ func trustMutations() []Mutation {
 		{"convicted-for-good", "evidence convicts in later epochs too", []Edit{
 			{ringEngine + "evidence/evidence.go", "s.caughtSince(id, s.Ring.Epoch)", "s.caughtSince(id, 0)"},
 		}, scenes("ClearsAWipedReplica")},
+		{"convicted-waits", "a convicted replica that is wiped waits for batches that nobody passes on", []Edit{
+			{ringEngine + "recovery/recovery.go", "!g.Evidence.Convicted(g.Self.ID)", "true"},
+		}, scenes("VotesAgainAfterAWipe")},
 		{"evidence-once", "evidence is not sent again to a newcomer that could not check it", []Edit{
 			{ringEngine + "evidence/evidence.go", "if epoch <= *before {", "if true {"},
 		}, scenes("EvidenceOfLaterEpochs")},

@@ -8,16 +8,18 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/protocol/ring/batches"
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
+	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
 // A Guard says whether the replica may make new promises.
 type Guard struct {
 	*engine.Env
-	Blocks  *blocks.Tree
-	Batches *batches.Pool
-	Peers   *peers.Table
-	Outbox  *outbox.Outbox
+	Blocks   *blocks.Tree
+	Batches  *batches.Pool
+	Peers    *peers.Table
+	Outbox   *outbox.Outbox
+	Evidence *evidence.Set
 
 	forgot    bool   // the replica must find out what it once signed
 	abstainTo uint64 // it may once have voted up to this height, and does not know how
@@ -79,9 +81,11 @@ func (g *Guard) remember() {
 	}
 	position, _ := g.Ring.Position(g.Self.ID)
 	head := g.Blocks.Head().Height
-	if vouched(func(v *wire.Vector) uint64 { return v.Committed }) > head+wire.Window ||
-		vouched(func(v *wire.Vector) uint64 { return v.Current }) > g.Blocks.State.Current ||
-		vouched(func(v *wire.Vector) uint64 { return v.Lanes[position] }) > g.Batches.At(position).Tip().Timestamp {
+	// The lane of a convicted member goes no further, and its last batches are no longer passed on.
+	laneBehind := !g.Evidence.Convicted(g.Self.ID) &&
+		vouched(func(v *wire.Vector) uint64 { return v.Lanes[position] }) > g.Batches.At(position).Tip().Timestamp
+	if laneBehind || vouched(func(v *wire.Vector) uint64 { return v.Committed }) > head+wire.Window ||
+		vouched(func(v *wire.Vector) uint64 { return v.Current }) > g.Blocks.State.Current {
 		return
 	}
 	if proposed := vouched(func(v *wire.Vector) uint64 { return v.Proposed }); proposed > head {
