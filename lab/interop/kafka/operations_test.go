@@ -75,11 +75,11 @@ func TestClientsLogInOverTLS(t *testing.T) {
 }
 
 func TestWhenRetentionHasDroppedTheStart(t *testing.T) {
-	c := startClusterWith(t, 1, func(s *config.Settings) { s.Retention.Entries = 10 })
+	c := startClusterWith(t, 1, func(s *config.Settings) { s.Retention.Entries = 60 }) // more than one append adds
 	old := c.startGateway()
 	kcatProduce(t, old.address, "early", numbered(0, 3))
 	dropped := func() bool {
-		run(t, strings.Repeat(strings.Repeat("x", 100_000)+"\n", 100), executable, "append", "--config", c.config())
+		run(t, strings.Repeat(strings.Repeat("x", 100_000)+"\n", 50), executable, "append", "--config", c.config())
 		c.carousel("topic", "list", "--dir", old.dir) // it keeps up
 		return exec.Command(executable, "receipt", "0", "--config", c.config()).Run() != nil
 	}
