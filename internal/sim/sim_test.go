@@ -28,6 +28,7 @@ func TestSeedsKeepEveryRuleAndReachTheRarePaths(t *testing.T) {
 	for _, path := range []string{
 		"bypassed a predecessor", "the base lies above the highest commit", "took a certificate as the base",
 		"dropped an accepted block", "dropped forged votes", "a member signed two conflicting messages",
+		"took a lock as the base", "switched to tolerating a third", "switched to tolerating a fifth",
 		"the members changed", "skipped a retry", "refused a request as too old", "installed a snapshot",
 		"a key outlasted the retry table", "a key expired",
 		"dropped a torn write, which was never promised", "caught up after forgetting its votes, and votes again",
