@@ -81,6 +81,7 @@ func TestAnUnsyncedBatchStaysAndABypassedReplicaSendsOnlyItsOwn(t *testing.T) {
 
 func TestASuccessorThatTakesNothingLosesFirstPlace(t *testing.T) {
 	d := NewDownstream(0, holding(run(7, 2, "a")...))
+	d.Activate(1, activation(false), 0)
 	far, near := d.Activate(3, activation(false), 0), d.Activate(1, activation(false), 0)
 	if takeAll(d, far); d.First(0, time.Second) != far {
 		t.Error("a successor that may only be asking again is served first")
