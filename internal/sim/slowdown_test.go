@@ -126,3 +126,9 @@ func (s *scene) complaints(configuration uint64, members ...int) *wire.Complaint
 	}
 	return message
 }
+
+func TestSlowRelaysAreRaced(t *testing.T) {
+	run := slowedBy(stage(t, 16, shipped), "all but vectors", "within patience", 2, 7, 12)
+	run.median(30 * time.Second)
+	require.Less(t, run.watch(30*time.Second), 1200*time.Millisecond)
+}

@@ -16,26 +16,33 @@ const (
 	burstTime     = 2 * time.Millisecond
 	minBurstBytes = 17 << 10 // half of a slow link's batch
 	trickleBytes  = 4 << 10
+	// bestLasts is how long the best link speaks for all after its last sample.
+	bestLasts     = 5 * time.Second
 	sampleSpacing = 50 * time.Millisecond
 )
 
-// A gauge estimates the links' rate as the upper quartile of the last few samples:
-// a sample can fall short for many reasons, and a shaper lets a few bursts exceed the truth.
+// A gauge estimates the links' rate from the best of those in use, so that no peer
+// can lower it. A link's rate is the upper quartile of its last few samples: a sample
+// can fall short for many reasons, and a shaper lets a few bursts exceed the truth.
 type gauge struct {
 	estimate atomic.Int64
 
-	mutex   sync.Mutex
-	samples [16]int64
-	count   int
+	mutex  sync.Mutex
+	best   *probe
+	bestAt time.Time
 }
 
-func (g *gauge) add(rate int64) {
+func (g *gauge) add(p *probe, sample int64) {
+	p.samples[p.count%len(p.samples)] = sample
+	p.count++
+	sorted := slices.Sorted(slices.Values(p.samples[:min(p.count, len(p.samples))]))
+	rate := sorted[len(sorted)*3/4]
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	g.samples[g.count%len(g.samples)] = rate
-	g.count++
-	sorted := slices.Sorted(slices.Values(g.samples[:min(g.count, len(g.samples))]))
-	g.estimate.Store(sorted[len(sorted)*3/4])
+	if p == g.best || rate >= g.estimate.Load() || time.Since(g.bestAt) > bestLasts {
+		g.best, g.bestAt = p, time.Now()
+		g.estimate.Store(rate)
+	}
 }
 
 // burstBytes is the payload that a link writes before it looks for control messages again.
@@ -67,6 +74,9 @@ type probe struct {
 	at    time.Time
 	bytes int // written since then
 	last  delivery
+
+	samples [16]int64
+	count   int
 }
 
 // sample follows a write of payload. A trickle says nothing of a link, and
@@ -86,7 +96,7 @@ func (p *probe) sample(raw net.Conn, written int, g *gauge) {
 		rate = int64(float64(d.acked-p.last.acked) / max(d.busy-p.last.busy, time.Millisecond).Seconds())
 	}
 	if rate > 0 && !p.at.IsZero() && (unhindered || rate >= fastRate) {
-		g.add(rate)
+		g.add(p, rate)
 	}
-	*p = probe{at: time.Now(), last: d}
+	p.at, p.bytes, p.last = time.Now(), 0, d
 }

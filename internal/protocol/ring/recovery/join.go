@@ -21,6 +21,7 @@ type Joiner struct {
 	CaughtUp func() bool
 	Submit   func(*wire.Request) error
 
+	turn     int // its own, since one shared with the fetcher could always fall on the same liar
 	askedAt  time.Duration
 	promoted peers.Throttle
 }
@@ -35,10 +36,14 @@ func (j *Joiner) Step() {
 		j.Peers.VotersUp() < j.Ring.Quorum() || j.askedAt > 0 && !j.Due(j.askedAt+joinInterval) {
 		return
 	}
-	if p := j.Peers.Rotate(j.Peers.IsVoter); p != nil {
-		j.Log.Debug("asked for a vote")
-		j.Send(p.ID, j.Outbox.Promotion(j.Ring, j.Self.ID))
-		j.askedAt = j.Now
+	for range j.Ring.Seats {
+		j.turn++
+		if p := j.Peers.Get(j.Ring.At(j.turn)); p.Connected {
+			j.Log.Debug("asked for a vote")
+			j.Send(p.ID, j.Outbox.Promotion(j.Ring, j.Self.ID))
+			j.askedAt = j.Now
+			return
+		}
 	}
 }
 

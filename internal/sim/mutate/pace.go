@@ -1,0 +1,36 @@
+package mutate
+
+// paceMutations each let a faulty member slow the log down, or let a healthy cluster blame its members.
+func paceMutations() []Mutation {
+	const (
+		slow      = "internal/protocol/ring/pace/slow.go"
+		pacemaker = "internal/protocol/ring/pacemaker/"
+	)
+	scenes := func(run string) Tests { return Tests{"internal/sim", run} }
+	return []Mutation{
+		{"trained-waits", "the waits follow the commit time, whatever explains it", []Edit{
+			{"internal/protocol/ring/pace/measures.go", "return laps*p.distance +", "return 2*p.commitTime + laps*p.distance +"},
+		}, scenes("ASlowRelay|ASlowSequencer")},
+		{"slow-sequencer", "a sequencer may stay just within each timeout for good", []Edit{
+			{pacemaker + "pacemaker.go", "case m.Pace.TooSlow():", "case false:"},
+		}, scenes("ASlowSequencer")},
+		{"no-race", "a relay may stay just within its successor's patience for good", []Edit{
+			{"internal/protocol/ring/broadcast/trial.go", "if view.Lead > 0 && p != u.source", "if false && p != u.source"},
+		}, scenes("SlowRelaysAreRaced")},
+		{"eager-backoff", "faulty sequencers in a row each double the waits", []Edit{
+			{slow, "max(0, p.failures-p.faulty)", "p.failures"},
+		}, scenes("SlowSequencersInARow")},
+		{"no-backoff", "the waits never grow beyond what a replica can explain", []Edit{
+			{slow, "max(0, p.failures-p.faulty)", "0"},
+		}, scenes("WaitsGrow")},
+		{"no-distance", "the waits leave out the round trips", []Edit{
+			{"internal/protocol/ring/meter/meter.go", "m.RoundTrip(seat.ID)", "0 * m.RoundTrip(seat.ID)"},
+		}, scenes("SlowAllOver")},
+		{"framed-sequencer", "an origin's own backlog counts against the sequencer", []Edit{
+			{pacemaker + "lanes.go", "m.excusedAt[position] = m.Now", "_ = position"},
+		}, Tests{pacemaker, "Backlog"}},
+		{"lost-complaints", "a replica forgets why it left a configuration", []Edit{
+			{pacemaker + "complaints.go", "m.Outbox.Before(m.Blocks.Store.SaveComplaints(proof))", ""},
+		}, scenes("RestartsAhead")},
+	}
+}
