@@ -38,7 +38,8 @@ var delayers = []delayer{
 	{"votes", holding(func(_ *liar, m wire.Message) bool { return isVotes(m) })},
 	{"one lane", holding((*liar).inLane)},
 	{"its own blocks", holding(func(l *liar, m wire.Message) bool {
-		return l.engine().Blocks.IsSequencer() && (m.Kind() == wire.KindProposal || isVotes(m))
+		_, proposal := m.(*wire.Proposal)
+		return l.engine().Blocks.IsSequencer() && (proposal || isVotes(m))
 	})},
 	{"a batch at a time", (*liar).trickle},
 }

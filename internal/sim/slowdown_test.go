@@ -13,6 +13,9 @@ import (
 // shipped is the default of replica.toml.
 func shipped(s *settings) { s.maxTimeout, s.brief = 30*time.Second, true }
 
+// roundTheRing stands for a load that is too heavy to go straight.
+func roundTheRing(s *settings) { s.straightRate = 1 }
+
 // slowedBy makes the members at some seats slow, and returns the run, which has yet to watch them.
 func slowedBy(s *scene, how, when string, seats ...int) *slowdown {
 	s.startAll()
@@ -41,7 +44,7 @@ func TestASlowRelayCannotTrainTheWaits(t *testing.T) {
 	for _, how := range []string{"links", "all but vectors", "votes", "one lane"} {
 		for _, when := range []string{"a ramp", "within patience", "within deference"} {
 			t.Run(how+", "+when, func(t *testing.T) {
-				run := slowedBy(stage(t, 6, shipped), how, when, 4)
+				run := slowedBy(stage(t, 6, shipped, roundTheRing), how, when, 4)
 				run.watch(time.Minute)
 				run.watch(time.Minute)
 			})
@@ -55,8 +58,8 @@ func TestSlowSequencersInARowEarnNoAllowance(t *testing.T) {
 	for turn := range uint64(4) {
 		seats = append(seats, s.sequencer(turn).index)
 	}
-	run := slowedBy(s, "its own blocks", "within the timeout", seats...)
-	run.median(time.Minute)
+	run := slowedBy(s, "its own blocks", "a ramp", seats...)
+	run.median(90 * time.Second)
 	run.watch(15 * time.Second)
 	s.expectConfiguration(4)
 }
@@ -74,12 +77,12 @@ func changesNothing(s *scene) {
 
 func TestAClusterThatIsSlowAllOverChangesNothing(t *testing.T) {
 	t.Run("long links", func(t *testing.T) {
-		changesNothing(stage(t, 6, shipped, func(s *settings) {
+		changesNothing(stage(t, 6, shipped, roundTheRing, func(s *settings) {
 			s.latency = func(_, _ *machine) time.Duration { return 200 * time.Millisecond }
 		}))
 	})
 	t.Run("a ring that crosses an ocean at each hop", func(t *testing.T) {
-		changesNothing(stage(t, 16, shipped, func(s *settings) {
+		changesNothing(stage(t, 16, shipped, roundTheRing, func(s *settings) {
 			s.latency = func(a, b *machine) time.Duration {
 				return time.Millisecond + time.Duration((a.index+b.index)%2)*80*time.Millisecond
 			}
@@ -128,7 +131,7 @@ func (s *scene) complaints(configuration uint64, members ...int) *wire.Complaint
 }
 
 func TestSlowRelaysAreRaced(t *testing.T) {
-	run := slowedBy(stage(t, 16, shipped), "all but vectors", "within patience", 2, 7, 12)
+	run := slowedBy(stage(t, 16, shipped, roundTheRing), "all but vectors", "within patience", 2, 7, 12)
 	run.median(30 * time.Second)
 	require.Less(t, run.watch(30*time.Second), 1200*time.Millisecond)
 }
