@@ -33,8 +33,8 @@ const (
 )
 
 // exclusive reports whether a correct member does this for one digest only, at each place.
-func (a Act) exclusive() bool {
-	return a == ActBatch || a == ActPropose || a == ActVote || a == ActLock
+func (a Act) exclusive(ring *cluster.Ring) bool {
+	return a == ActBatch || a == ActPropose || a == ActVote || a == ActLock && ring.Tolerate == cluster.Third
 }
 
 // A Statement is the one shape that members sign. Fields that an act does not use are zero.
@@ -152,7 +152,7 @@ func (e *Evidence) Verify(ring *cluster.Ring) error {
 	first, second := e.Statements[0], e.Statements[1]
 	differ := first.Digest != second.Digest
 	second.Digest = first.Digest
-	if !differ || first != second || !first.Act.exclusive() {
+	if !differ || first != second || !first.Act.exclusive(ring) {
 		return errors.New("the two statements do not conflict")
 	}
 	return errors.Join(

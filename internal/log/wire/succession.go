@@ -155,7 +155,8 @@ type Reports struct {
 	Lock          *Lock        // the highest that the reports claim; nil if they claim none
 }
 
-func (p *Reports) claimsLock() bool {
+// ClaimsLock reports whether any of the reports names a lock.
+func (p *Reports) ClaimsLock() bool {
 	return slices.ContainsFunc(p.Reports, func(report Report) bool {
 		_, locked := report.Chain.Locked()
 		return locked
@@ -167,7 +168,7 @@ func (p *Reports) Encode(w *codec.Writer) {
 	w.U64(p.Epoch)
 	w.U64(p.Configuration)
 	codec.WriteList(w, p.Reports)
-	if codec.WriteOptional(w, p.Certificate); p.claimsLock() {
+	if codec.WriteOptional(w, p.Certificate); p.ClaimsLock() {
 		codec.WriteOptional(w, p.Lock)
 	}
 }
@@ -176,7 +177,7 @@ func (p *Reports) Encode(w *codec.Writer) {
 func (p *Reports) Decode(r *codec.Reader) {
 	p.Epoch, p.Configuration = r.U64(), r.U64()
 	p.Reports = codec.ReadList[Report](r, cluster.MaxMembers)
-	if p.Certificate = codec.ReadOptional[Certificate](r); p.claimsLock() {
+	if p.Certificate = codec.ReadOptional[Certificate](r); p.ClaimsLock() {
 		p.Lock = codec.ReadOptional[Lock](r)
 	}
 }

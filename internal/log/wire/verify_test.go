@@ -84,6 +84,18 @@ func TestWhatACorrectMemberSignsIsNoEvidence(t *testing.T) {
 	}
 }
 
+// A release of format 1 takes such evidence for a forgery by whoever passes it on.
+func TestLocksAreEvidenceOnlyWhereThereAreLocks(t *testing.T) {
+	twice, members := evidence(wire.Statement{Act: wire.ActLock}, wire.Statement{Act: wire.ActLock, Digest: digest.Digest{1}}), ring.Membership
+	if twice.Verify(ring) == nil {
+		t.Error("they convict where a fifth may be faulty")
+	}
+	members.Tolerate = cluster.Third
+	if err := twice.Verify(ring.Next(members)); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestANewcomerJoinsByMajorityAndThenPromotesOnlyItself(t *testing.T) {
 	next := ring.Successor()
 	next.Members, next.NextID = append(next.Members, cluster.Member{ID: 6, Key: wiretest.Signer(6).Public()}), 7

@@ -1,6 +1,13 @@
 package agreement
 
-import "github.com/carousel-log/carousel/internal/log/wire"
+import (
+	"errors"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
+)
+
+// errLock keeps out of announcements what a release of format 1 cannot decode.
+var errLock = errors.New("a report claims a lock, and this epoch's rule has none")
 
 // fifth is the Rule among 5F+1 members: one round of votes commits, and the base
 // is the highest block that S of Q reports list.
@@ -11,6 +18,9 @@ func (s *fifth) NewTallies(ballot wire.Ballot) []*Tally {
 }
 
 func (s *fifth) Gather(message *wire.Reports) error {
+	if message.ClaimsLock() {
+		return errLock
+	}
 	report, err := s.admit(message)
 	if err == nil {
 		s.keep(report)
@@ -27,6 +37,9 @@ func (s *fifth) Quorum(configuration uint64, _ func(wire.BlockID) bool) (*wire.R
 }
 
 func (s *fifth) Check(announcement *wire.Announcement) (*Base, error) {
+	if announcement.ClaimsLock() {
+		return nil, errLock
+	}
 	if err := s.verify(announcement); err != nil {
 		return nil, err
 	}

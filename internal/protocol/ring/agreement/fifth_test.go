@@ -122,3 +122,17 @@ func quorumOf(rule Rule, configuration uint64) *wire.Reports {
 	quorum, _ := rule.Quorum(configuration, func(wire.BlockID) bool { return true })
 	return quorum
 }
+
+// A release of format 1 cannot decode an announcement that holds such a report.
+func TestAReportWithALockIsRefusedWhereThereAreNoLocks(t *testing.T) {
+	none, locked := chain(start), chain(start, a1)
+	locked.Lock = wire.Rank{Height: a1.Height}
+	if NewRule(ring, start).Gather(report(0, locked, nil)) == nil {
+		t.Error("the sequencer keeps it")
+	}
+	reports := gather(t, nil, none, none, none, none, none)
+	reports.Reports[0] = report(0, locked, nil).Reports[0]
+	if _, err := NewRule(ring, start).Check(announce(reports)); err == nil {
+		t.Error("it starts a configuration")
+	}
+}
