@@ -8,6 +8,9 @@ const (
 	// One seed in this many is a slowdown.
 	slowdownShare = 50
 
+	// turnTime is how long each further slow sequencer may take to be replaced.
+	turnTime = 15 * time.Second
+
 	probeInterval = 250 * time.Millisecond
 	// latencySlack is what F members may add to twice the healthy median. In a ring
 	// too large for that, the median stays within largeRingLatency.
@@ -34,6 +37,7 @@ func (w *world) slowdown() {
 			how, when = pick(w.random, delayers...), pick(w.random, timings...)
 		}
 	}
+	w.runFor(time.Duration(w.faults()-1) * turnTime)
 	s.watch(time.Minute)
 	s.end()
 }

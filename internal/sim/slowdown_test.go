@@ -30,7 +30,7 @@ func slowedBy(s *scene, how, when string, seats ...int) *slowdown {
 
 func TestASlowSequencerCannotTrainTheWaits(t *testing.T) {
 	for _, how := range []string{"links", "disk", "its own blocks", "a batch at a time"} {
-		for _, when := range []string{"a ramp", "within half the timeout", "within the timeout"} {
+		for _, when := range []string{"a ramp that stops", "within half the timeout", "within the timeout"} {
 			t.Run(how+", "+when, func(t *testing.T) {
 				run := slowedBy(stage(t, 6, shipped), how, when, 0)
 				run.watch(time.Minute)
@@ -97,7 +97,7 @@ func TestWaitsGrowOnceFPlusOneSequencersDidNoBetter(t *testing.T) {
 	s := stage(t, 6, shipped)
 	run := slowedBy(s, "", "")
 	for _, m := range s.machines {
-		m.proxied = 400 * time.Millisecond
+		m.proxied = time.Second
 	}
 	run.median(2 * time.Minute)
 	settled := s.machines[0].replica.Status().Configuration

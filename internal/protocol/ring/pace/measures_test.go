@@ -55,3 +55,15 @@ func TestPromptCommitsBetweenSlowOnesHideNothing(t *testing.T) {
 	}
 	require.True(t, p.TooSlow())
 }
+
+func TestAFailedTurnLengthensTheTimeoutOnlyOnAStarvedMachine(t *testing.T) {
+	for lateness, grows := range map[time.Duration]bool{time.Millisecond: false, 50 * time.Millisecond: true} {
+		p := ringOf101()
+		for range 20 {
+			p.Woke(lateness)
+		}
+		before := p.Timeout()
+		p.BeginTurn(true)
+		require.Equal(t, grows, p.Timeout() > before)
+	}
+}

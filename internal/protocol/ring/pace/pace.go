@@ -98,7 +98,9 @@ func (p *Pace) Timeout() time.Duration {
 		commit = max(commit, p.believed(p.slowest)) // the lane furthest from the sequencer queues behind all the others
 	}
 	least := time.Second + p.queueing() + p.perReplica(10*time.Millisecond)
-	return min(least<<p.backoff()+2*max(commit, p.distance*3/2), p.maxTimeout)
+	// A sudden overload allows no commit to measure. Failures then show it, as far as the replica can explain it.
+	commit = max(commit, p.distance*3/2, min(p.explained(), least*(1<<min(p.failures, 10)-1)))
+	return min(least<<p.backoff()+2*commit, p.maxTimeout)
 }
 
 // Backlog is how long a batch may be queued behind others that the ring keeps bringing.
