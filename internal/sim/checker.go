@@ -26,6 +26,7 @@ type checker struct {
 	keys     keyLedger
 	states   map[uint64]digest.Digest // of the ledger, by height
 	verified *wire.Certificate        // the last that was found good
+	named    map[wire.BlockID]bool    // blocks that a recovery makes good without votes
 	onEpoch  func()
 	payload  *payloads
 }
@@ -43,7 +44,7 @@ func newChecker(w *world) *checker {
 	return &checker{
 		world: w, rings: []*cluster.Ring{ring}, signatures: newSignatures(genesis.ID()), payload: newPayloads(),
 		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, landings: map[digest.Digest]landing{},
-		states: map[uint64]digest.Digest{},
+		states: map[uint64]digest.Digest{}, named: map[wire.BlockID]bool{},
 	}
 }
 
@@ -94,6 +95,9 @@ func (c *checker) checkCertificate(m *machine, certificate *wire.Certificate) {
 	epoch, w := certificate.Header.Epoch, c.world
 	if last := c.verified; last != nil && last.Header == certificate.Header &&
 		last.Configuration == certificate.Configuration && slices.Equal(last.Votes, certificate.Votes) {
+		return
+	}
+	if len(certificate.Votes) == 0 && c.named[certificate.Header.ID()] {
 		return
 	}
 	if epoch >= uint64(len(c.rings)) {

@@ -95,6 +95,7 @@ func (w *world) puppetShow() {
 	for _, m := range s.puppets {
 		m.kill()
 	}
+	w.tryRecoveries()
 	w.startAll()
 	w.clients.appendAny(pick(w.random, s.puppets...))
 	w.settle()

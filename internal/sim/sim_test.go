@@ -31,6 +31,7 @@ func TestSeedsKeepEveryRuleAndReachTheRarePaths(t *testing.T) {
 		"took a lock as the base", "switched to tolerating a third", "switched to tolerating a fifth",
 		"the members changed", "skipped a retry", "refused a request as too old", "installed a snapshot",
 		"a key outlasted the retry table", "a key expired",
+		"recovered from a lost quorum", "a recovery kept a certified block that no survivor had committed",
 		"dropped a torn write, which was never promised", "caught up after forgetting its votes, and votes again",
 	} {
 		if summary.Paths[path] == 0 {

@@ -35,8 +35,11 @@ func (w *world) storm() {
 		w.checker.checkFreshness()
 		return s.raging
 	})
-	w.runFor(s.span)
-	s.end()
+	if w.runFor(s.span); w.oneIn(6) {
+		s.loseQuorum()
+	} else {
+		s.end()
+	}
 }
 
 // drawSeats returns where the suspects sit: anywhere, side by side, or as the first sequencers.

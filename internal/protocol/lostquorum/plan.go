@@ -16,6 +16,8 @@ import (
 var (
 	// ErrTooFew is wrapped when an acknowledged entry could have passed every survivor by.
 	ErrTooFew = errors.New("too few members survive to be sure of every acknowledged entry")
+	// ErrIncomplete is wrapped when a voter has neither reported nor been given up.
+	ErrIncomplete = errors.New("a report is missing")
 	// ErrUnvouched is wrapped when a block seems invalid, and all who accepted it could be lying.
 	ErrUnvouched = errors.New("a block to be kept does not work out")
 )
@@ -115,7 +117,7 @@ func (p *Plan) checkReported(members *cluster.Membership) error {
 		}
 	}
 	if len(silent) > 0 {
-		return fmt.Errorf("members %v have made no report, and are not given up", silent)
+		return fmt.Errorf("%w: members %v have made no report, and are not given up", ErrIncomplete, silent)
 	}
 	return nil
 }
