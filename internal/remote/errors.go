@@ -97,7 +97,7 @@ type failures map[cluster.ID]error
 
 // lasting returns a failure that waiting will not cure, if enough members gave one.
 func (f failures) lasting(enough int) error {
-	for _, kind := range []func(error) bool{is(ErrDenied), is(access.ErrStranger), is(wire.ErrTooLarge), isTrimmed} {
+	for _, kind := range []func(error) bool{is(ErrDenied), is(access.ErrStranger), is(wire.ErrTooLarge), is(cluster.ErrRecovered), isTrimmed} {
 		ids := slices.DeleteFunc(slices.Sorted(maps.Keys(f)), func(id cluster.ID) bool { return !kind(f[id]) })
 		if len(ids) >= enough {
 			id := slices.MinFunc(ids, func(a, b cluster.ID) int { return cmp.Compare(firstKept(f[a]), firstKept(f[b])) })
@@ -105,6 +105,15 @@ func (f failures) lasting(enough int) error {
 		}
 	}
 	return nil
+}
+
+func (f failures) count(target error) (count int) {
+	for _, err := range f {
+		if errors.Is(err, target) {
+			count++
+		}
+	}
+	return count
 }
 
 func is(target error) func(error) bool { return func(err error) bool { return errors.Is(err, target) } }

@@ -97,7 +97,9 @@ func (v *view) transitions(ctx context.Context, p *peer, ring *cluster.Ring) ([]
 		if err == nil && ring.Epoch <= v.ring.Epoch && ring.Digest() != v.history[ring.Epoch].Digest() {
 			err = errors.New("it leads to other members than those known")
 		}
-		if err != nil {
+		if errors.Is(err, cluster.ErrRecovered) {
+			return nil, cluster.ErrRecovered // which a correct replica may well say
+		} else if err != nil {
 			return nil, lief("its change of members fails: %w", err)
 		}
 	}

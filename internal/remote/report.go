@@ -75,7 +75,7 @@ func (r *Report) failures() failures {
 }
 
 func (r *Report) trouble(failed failures, alone bool) error {
-	if len(failed) == len(r.Replicas) {
+	if len(failed) == len(r.Replicas) || failed.count(cluster.ErrRecovered) > r.Ring.Faulty() {
 		if err := failed.lasting(min(r.Ring.Faulty()+1, len(failed))); err != nil {
 			return err
 		}

@@ -30,7 +30,7 @@ func (l Local) Run() (*lostquorum.Plan, cluster.History, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if done, err := GivenUp(history, l.Lost); err != nil || done {
+	if done, err := givenUp(history, l.Lost); err != nil || done {
 		return nil, history, err
 	}
 	all, err := l.open(history)
@@ -69,8 +69,8 @@ func (l Local) history() (cluster.History, error) {
 	return history, err
 }
 
-// GivenUp reports whether none of the lost is a member any more, and fails if one never was.
-func GivenUp(history cluster.History, lost []cluster.ID) (bool, error) {
+// givenUp reports whether none of the lost is a member any more, and fails if one never was.
+func givenUp(history cluster.History, lost []cluster.ID) (bool, error) {
 	latest, done := history.Latest(), true
 	for _, id := range lost {
 		if id >= latest.NextID {
