@@ -34,6 +34,9 @@ func (s *scene) recoverWith(survivors ...*machine) *lostquorum.Plan {
 	s.recover(plan, survivors, true)
 	s.append(survivors[0])
 	s.settle()
+	for _, m := range survivors {
+		m.disk.CrashAfter(-1) // The power cuts were meant for the recovery.
+	}
 	return plan
 }
 
