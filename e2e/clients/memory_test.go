@@ -25,7 +25,7 @@ const (
 // A load is many clients with one token, who each do one thing again and again.
 type load struct {
 	name             string
-	clients, version int
+	clients, version int // of HTTP, or 0 for a client that makes its own connection
 	perConnection    int
 	do               func(context.Context, caller)
 }
@@ -77,6 +77,7 @@ func loads() []load {
 		{"200x4MiB-appends", 200, 1, 1, posting(asProto, largest)},
 		{"1000x1MiB-appends", 1000, 2, 1, posting(asProto, group(1, wire.MaxEntryBytes))},
 		{"500-streams-never-read", 500, 2, 10, neverReading(rpc.LogServiceAppendStreamProcedure, asGRPC, bytes.Repeat(envelope(group(64, 1000)), 64), true)},
+		{"2000-streams-idle-after-256KiB", 2000, 2, 50, neverReading(rpc.LogServiceAppendStreamProcedure, asGRPC, envelope(group(1, 256<<10)), true)},
 		{"2048x1MiB-appends-64-to-a-connection", 2048, 2, 64, posting(asGRPC, envelope(group(1, wire.MaxEntryBytes)))},
 		{"40-uploads-stall", 40, 1, 1, neverReading(rpc.LogServiceAppendProcedure, asProto, largest[:600_000], true)},
 		{"4096-unfinished-without-token", 4096, 2, 64, func(ctx context.Context, c caller) {
@@ -98,7 +99,7 @@ func BenchmarkGatewayMemory(b *testing.B) { benchmarkMemory(b, (*testbed).startG
 
 func benchmarkMemory(b *testing.B, choose func(*testbed) *server) {
 	executable := build(b)
-	for _, l := range loads() {
+	for _, l := range append(loads(), openingLoads()...) {
 		b.Run(l.name, func(b *testing.B) {
 			s := choose(startCluster(b, executable))
 			other := s.caller(b, s.issue(b, "other"), 2)
@@ -129,7 +130,9 @@ func (l load) start(ctx context.Context, b *testing.B, s *server, running *sync.
 		c := s.caller(b, token, l.version)
 		running.Go(func() {
 			// The first call makes the connection that the others share.
-			_ = c.call(ctx, rpc.LogServiceReadProcedure, asJSON, strings.NewReader(`{"from": 1000000000}`))
+			if l.version > 0 {
+				_ = c.call(ctx, rpc.LogServiceReadProcedure, asJSON, strings.NewReader(`{"from": 1000000000}`))
+			}
 			for range l.perConnection {
 				running.Go(func() { l.repeat(ctx, c) })
 			}

@@ -22,6 +22,8 @@ const (
 	turnWeight = 8 << 20
 	// fetchesAtOnce bounds the pages that replicas are asked for, whose size is not known until they come.
 	fetchesAtOnce = 4
+	// sequenceBytes stands for the stream to a replica that each of the callers' streams needs.
+	sequenceBytes = 96 << 10
 	// reportLasts is how long one look at the replicas answers probes.
 	reportLasts = time.Second
 )
@@ -62,6 +64,9 @@ func (l *verifiedLog) Append(ctx context.Context, key string, entries wire.Entri
 }
 
 func (l *verifiedLog) NewSequence(ctx context.Context) api.Sequence {
+	if err := endpoint.CallOf(ctx).Hold(sequenceBytes); err != nil {
+		return func(context.Context, wire.Entries) (api.Outcome, error) { return nil, err }
+	}
 	sequence := l.cluster.NewSequence(ctx, "")
 	return func(_ context.Context, entries wire.Entries) (api.Outcome, error) {
 		answered := make(chan answer[uint64], 1)

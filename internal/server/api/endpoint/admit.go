@@ -33,6 +33,9 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 		c.outcome = err
 		s.refuse(c, err)
 	}
+	if r.ProtoMajor == 1 {
+		c.connection.awaitsHeader.Store(true)
+	}
 }
 
 // serve returns an error only if none of the answer was written.
@@ -68,6 +71,9 @@ func (c *Call) admit(holder access.Holder, known bool) error {
 		// A token's reads and its appends are accounts of their own, so that neither starves the other.
 		c.pool, c.holder, c.Account = s.memory, holder, string(c.route.Needs)+" "+holder.Name
 	}
+	if !known && c.request.ProtoMajor == 1 {
+		c.response.Header().Set("Connection", "close") // A header that came with this call would escape the count.
+	}
 	if !s.connections.admit(c.connection, c.Account) {
 		c.response.Header().Set("Connection", "close")
 		return Busy("the server is at its limit of %d connections (limits.connections)", limits.Connections)
@@ -79,7 +85,7 @@ func (c *Call) admit(holder access.Holder, known bool) error {
 	if most := max(callsPerConnection*limits.Connections, streamsPerConnection); known && calls > most {
 		return Busy("the token %q is at its limit of %d calls at once (twice limits.connections)", holder.Name, most)
 	}
-	return c.Hold(callBytes)
+	return c.Hold(callBytes + headerCost(c.request))
 }
 
 // prepare checks the request. It reads a short body at once, so that none piles up unread.
@@ -181,6 +187,7 @@ func bearer(r *http.Request) string {
 // refuse answers with the cause. One HTTP/2 connection can leave many refusals
 // untaken, so past a bound the stream is only reset.
 func (s *Server) refuse(c *Call, cause error) {
+	dropHeader(c.request)
 	c.body.discard()
 	_ = c.control.SetWriteDeadline(time.Now().Add(refusalTimeout)) // Both protocols support deadlines.
 	if c.request.ProtoMajor > 1 {

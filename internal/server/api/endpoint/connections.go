@@ -19,18 +19,21 @@ const (
 	anonymousPerSecond = 200
 	// spareConnections, beyond the limit, live just long enough to show a token or be told of the limit.
 	spareConnections = 64
-	// tokenGrace is how much longer a connection that showed a token may idle
-	// before it gives way to one that has not.
-	tokenGrace = 10 * time.Second
+	// A connection may idle this long after it arrives, or after a call with a token,
+	// before it gives way to one that has shown nothing yet.
+	arrivalGrace = time.Second
+	tokenGrace   = 10 * time.Second
 )
 
-// connections bounds the open connections. At the limit, the one that has idled longest
-// makes room. If none is idle, one of the account that has most does.
+// connections bounds the open connections. At the limit, the one that has idled longest past
+// its grace makes room. If none has, one of the account that has most does.
 type connections struct {
 	limit int
 
 	mutex           sync.Mutex
 	admitted, spare map[*connection]bool
+	unfinished      map[*connection]int // bytes of handshakes and headers
+	unfinishedSum   int
 }
 
 // A connection is a client's, with what decides whether it stays open.
@@ -39,15 +42,18 @@ type connection struct {
 	all       *connections
 	anonymous *rate.Limiter
 	spare     atomic.Bool
-	calls     atomic.Int32           // under way, with a valid token
-	account   atomic.Pointer[string] // of the last of those
-	idleFrom  atomic.Pointer[time.Time]
+	calls     atomic.Int32              // under way, with a valid token
+	account   atomic.Pointer[string]    // of the last of those
+	idleFrom  atomic.Pointer[time.Time] // the end of its grace
 
-	sinceYield int // bytes read
+	awaitsHeader atomic.Bool
+	headerReads  atomic.Int32
+
+	lastRead, sinceYield int // bytes
 }
 
 func newConnections(limit int) *connections {
-	return &connections{limit: limit, admitted: map[*connection]bool{}, spare: map[*connection]bool{}}
+	return &connections{limit: limit, admitted: map[*connection]bool{}, spare: map[*connection]bool{}, unfinished: map[*connection]int{}}
 }
 
 type boundedListener struct {
@@ -73,15 +79,16 @@ func (l boundedListener) Accept() (net.Conn, error) {
 func (all *connections) add(accepted net.Conn) *connection {
 	c := &connection{Conn: accepted, all: all, anonymous: rate.NewLimiter(anonymousPerSecond, anonymousPerSecond)}
 	c.account.Store(new(""))
-	c.idleFrom.Store(new(time.Now()))
+	c.idleFrom.Store(new(time.Now().Add(arrivalGrace)))
+	c.awaitsHeader.Store(true)
 	all.mutex.Lock()
 	defer all.mutex.Unlock()
-	if len(all.admitted) < all.limit || closeOldest(all.admitted, (*connection).idle) {
+	if len(all.admitted) < all.limit || all.closeStale() {
 		all.admitted[c] = true
 		return c
 	}
 	if len(all.spare) >= spareConnections {
-		closeOldest(all.spare, func(*connection) bool { return true })
+		all.closeOldest(all.spare, func(*connection) bool { return true })
 	}
 	c.spare.Store(true)
 	all.spare[c] = true
@@ -95,7 +102,7 @@ func (all *connections) admit(c *connection, account string) bool {
 	}
 	all.mutex.Lock()
 	defer all.mutex.Unlock()
-	if all.spare[c] && (len(all.admitted) < all.limit || all.takeFromRichest(account)) {
+	if all.spare[c] && (len(all.admitted) < all.limit || all.closeStale() || all.takeFromRichest(account)) {
 		delete(all.spare, c)
 		all.admitted[c] = true
 		c.spare.Store(false)
@@ -103,6 +110,12 @@ func (all *connections) admit(c *connection, account string) bool {
 	return !c.spare.Load()
 }
 
+func (all *connections) closeStale() bool {
+	now := time.Now()
+	return all.closeOldest(all.admitted, func(c *connection) bool { return c.idle() && c.idleFrom.Load().Before(now) })
+}
+
+// takeFromRichest closes a connection of the account that has most: an idle one, or else a busy one if the newcomer's has fewer.
 func (all *connections) takeFromRichest(account string) bool {
 	counts, richest := map[string]int{}, account
 	for c := range all.admitted {
@@ -111,10 +124,12 @@ func (all *connections) takeFromRichest(account string) bool {
 			richest = owner
 		}
 	}
-	return counts[richest] > counts[account]+1 && closeOldest(all.admitted, func(c *connection) bool { return *c.account.Load() == richest })
+	ofRichest := func(c *connection) bool { return *c.account.Load() == richest }
+	return all.closeOldest(all.admitted, func(c *connection) bool { return c.idle() && counts[*c.account.Load()] == counts[richest] }) ||
+		counts[richest] > counts[account]+1 && all.closeOldest(all.admitted, ofRichest)
 }
 
-func closeOldest(set map[*connection]bool, eligible func(*connection) bool) bool {
+func (all *connections) closeOldest(set map[*connection]bool, eligible func(*connection) bool) bool {
 	var oldest *connection
 	for c := range set {
 		if eligible(c) && (oldest == nil || c.idleFrom.Load().Before(*oldest.idleFrom.Load())) {
@@ -122,10 +137,17 @@ func closeOldest(set map[*connection]bool, eligible func(*connection) bool) bool
 		}
 	}
 	if oldest != nil {
-		delete(set, oldest)
-		oldest.Conn.Close()
+		_ = all.close(oldest) // Whoever serves it finds out.
 	}
 	return oldest != nil
+}
+
+// close needs the mutex.
+func (all *connections) close(c *connection) error {
+	delete(all.admitted, c)
+	delete(all.spare, c)
+	all.dropUnfinished(c)
+	return c.Conn.Close()
 }
 
 func (all *connections) count() int {
@@ -134,15 +156,18 @@ func (all *connections) count() int {
 	return len(all.admitted)
 }
 
-// Read gives way now and then if the connection carries several calls. Otherwise it would
-// fill each one's window, which nothing counts, before that call had its turn to run.
-func (c *connection) Read(p []byte) (int, error) {
-	if c.sinceYield >= frameBytes && c.calls.Load() > 1 {
+// Read gives way after each frame's worth. Otherwise HTTP/2 would fill the window
+// of each call, which nothing counts, before that call had its turn to run.
+func (c *connection) Read(p []byte) (n int, err error) {
+	if c.awaitsHeader.Load() && c.headerReads.Add(1) > 1 && c.lastRead > 0 {
+		c.all.addUnfinished(c, c.lastRead)
+	}
+	if c.sinceYield >= frameBytes {
 		c.sinceYield = 0
 		runtime.Gosched()
 	}
-	n, err := c.Conn.Read(p)
-	c.sinceYield += n
+	n, err = c.Conn.Read(p)
+	c.lastRead, c.sinceYield = n, c.sinceYield+n
 	return n, err
 }
 
@@ -161,18 +186,20 @@ func (c *connection) endCall() {
 func (c *connection) Close() error {
 	c.all.mutex.Lock()
 	defer c.all.mutex.Unlock()
-	delete(c.all.admitted, c)
-	delete(c.all.spare, c)
-	return c.Conn.Close()
+	return c.all.close(c)
 }
 
 type connectionKey struct{}
 
-func withConnection(ctx context.Context, conn net.Conn) context.Context {
+func unwrap(conn net.Conn) *connection {
 	if secured, ok := conn.(*tls.Conn); ok {
 		conn = secured.NetConn()
 	}
-	return context.WithValue(ctx, connectionKey{}, conn)
+	return conn.(*connection)
+}
+
+func withConnection(ctx context.Context, conn net.Conn) context.Context {
+	return context.WithValue(ctx, connectionKey{}, unwrap(conn))
 }
 
 func connectionOf(ctx context.Context) *connection { return ctx.Value(connectionKey{}).(*connection) }

@@ -25,7 +25,7 @@ const (
 	closeGrace = 200 * time.Millisecond
 
 	// Each connection keeps buffers of these sizes.
-	headerBytes = 8 << 10
+	headerBytes = 16 << 10
 	frameBytes  = 32 << 10
 
 	streamsPerConnection = 64
@@ -94,8 +94,8 @@ func New(o Options) *Server {
 		s.local.Rate = rate.NewLimiter(rate.Limit(perSecond), perSecond)
 	}
 	s.http = &http.Server{
-		Handler: http.HandlerFunc(s.serveHTTP), TLSConfig: o.TLS, ConnContext: withConnection, Protocols: new(http.Protocols),
-		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: headerBytes,
+		Handler: http.HandlerFunc(s.serveHTTP), TLSConfig: o.TLS, ConnContext: withConnection, ConnState: noteState, Protocols: new(http.Protocols),
+		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: headerBytes, DisableGeneralOptionsHandler: true,
 		ErrorLog: slog.NewLogLogger(o.Logger.Handler(), slog.LevelDebug),
 		HTTP2: &http.HTTP2Config{
 			MaxConcurrentStreams: streamsPerConnection, MaxReadFrameSize: frameBytes,
