@@ -15,6 +15,7 @@ import (
 type packer struct {
 	reader              batch.Reader
 	sent, entry, packed []byte
+	fingerprint         fingerprint
 }
 
 func (k *packer) load(records *io.SectionReader) error {
@@ -39,6 +40,9 @@ func (k *packer) pack(p *production, records *io.SectionReader) (wire.Entries, e
 		if size := len(r.Key) + len(r.Value); size > wire.MaxEntryBytes {
 			return fmt.Errorf("a record of %d bytes is %w: an entry has at most %d (1 MiB)", size, wire.ErrTooLarge, wire.MaxEntryBytes)
 		}
+		if r.Idempotent {
+			k.fingerprint.add(r)
+		}
 		r.Topic, r.Partition = p.topic, p.partition
 		k.entry = r.Append(k.entry[:0])
 		return entries.Add(k.entry)
@@ -50,6 +54,6 @@ func (k *packer) pack(p *production, records *io.SectionReader) (wire.Entries, e
 		p.expanded = batch.MaxBytes // for all that is known
 		return wire.Entries{}, err
 	}
-	p.expanded = len(k.packed)
+	p.expanded, p.fingerprint = len(k.packed), k.fingerprint.Sum64()
 	return wire.ParseEntries(bytes.Clone(k.packed))
 }

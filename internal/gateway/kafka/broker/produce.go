@@ -26,15 +26,16 @@ var errExpanded = errcode.New(errcode.RequestTimedOut, "the batches before this 
 
 // A production is one partition's batch, which lands whole or not at all.
 type production struct {
-	topic      string
-	partition  int32
-	count      int32
-	expanded   int // bytes
-	idempotent bool
-	sequence   envelope.Sequence // of the first record
+	topic       string
+	partition   int32
+	count       int32
+	expanded    int // bytes
+	idempotent  bool
+	sequence    envelope.Sequence // of the first record
+	fingerprint uint64
 
 	sent   *logclient.Append // or else one of these is the answer
-	offset int64
+	offset int64             // of an earlier batch with the same numbers
 	err    error
 }
 
@@ -125,15 +126,19 @@ var errNoPartition = errcode.New(errcode.UnknownTopicOrPartition, "%v", index.Er
 
 // outcome waits for the certificate, and then asks the index what the entries came to.
 func (c *call) outcome(ctx context.Context, p *production) (offset int64, err error) {
-	if p.sent == nil {
-		return p.offset, p.err
+	if p.err != nil {
+		return -1, p.err
+	} else if p.sent == nil {
+		return c.retried(p, p.offset)
 	}
 	first, err := c.landed(ctx, p.sent, int(p.count))
 	if err != nil {
 		return -1, err
 	}
 	if offset, err = c.Index.OffsetOf(p.topic, p.partition, first); errors.Is(err, index.ErrSkipped) && p.idempotent {
-		offset, err = c.Index.Produced(p.topic, p.partition, p.sequence, p.count)
+		if offset, err = c.Index.Produced(p.topic, p.partition, p.sequence, p.count); err == nil {
+			return c.retried(p, offset)
+		}
 	}
 	switch {
 	case errors.Is(err, index.ErrUnknown):
