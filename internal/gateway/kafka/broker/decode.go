@@ -17,7 +17,7 @@ const (
 	maxFieldBytes = 1 << 20
 	// usualFieldBytes can be decoded by all connections at once.
 	usualFieldBytes = 16 << 10
-	// maxItems bounds the topics, partitions, groups and members that it names.
+	// maxItems bounds the topics, partitions, groups, members and tagged fields that it names.
 	maxItems = 16384
 
 	byteWeight, itemWeight = 8, 256
@@ -75,21 +75,13 @@ func (c *call) scan(s *scanner) (weight int64, err error) {
 		return 0, err
 	}
 	body := len(s.kept)
-	if c.request.Key() == kmsg.Produce.Int16() {
-		c.batches = s.produce(c.request.GetVersion())
-	} else {
-		s.take(s.left())
-	}
-	if s.err != nil {
+	if s.body(kmsg.Key(c.request.Key())); s.err != nil {
 		return 0, s.err
 	} else if err := c.request.ReadFrom(s.kept[body:]); err != nil {
 		return 0, errMalformed
 	}
-	items := countItems(c.request)
-	if items > maxItems {
-		return 0, fmt.Errorf("it names %d things, and the limit is %d", items, maxItems)
-	}
-	return int64(len(s.kept)*byteWeight + items*itemWeight), nil
+	c.batches = s.batches
+	return int64(len(s.kept)*byteWeight + s.items*itemWeight), nil
 }
 
 func (c *call) scanHeader(s *scanner) error {
@@ -104,46 +96,8 @@ func (c *call) scanHeader(s *scanner) error {
 	default:
 		c.api, c.request = api, key.Request()
 		c.request.SetVersion(version)
-		s.flexible = c.request.IsFlexible()
+		s.version, s.flexible = version, c.request.IsFlexible()
 		s.tags()
 	}
 	return s.err
-}
-
-func countItems(request kmsg.Request) int {
-	switch r := request.(type) {
-	case *kmsg.ProduceRequest:
-		return count(r.Topics, func(t kmsg.ProduceRequestTopic) int { return len(t.Partitions) })
-	case *kmsg.FetchRequest:
-		return count(r.Topics, func(t kmsg.FetchRequestTopic) int { return len(t.Partitions) }) + len(r.ForgottenTopics)
-	case *kmsg.ListOffsetsRequest:
-		return count(r.Topics, func(t kmsg.ListOffsetsRequestTopic) int { return len(t.Partitions) })
-	case *kmsg.OffsetCommitRequest:
-		return count(r.Topics, func(t kmsg.OffsetCommitRequestTopic) int { return len(t.Partitions) })
-	case *kmsg.OffsetFetchRequest:
-		return count(r.Topics, func(t kmsg.OffsetFetchRequestTopic) int { return len(t.Partitions) })
-	case *kmsg.CreateTopicsRequest:
-		return count(r.Topics, func(t kmsg.CreateTopicsRequestTopic) int { return len(t.Configs) + len(t.ReplicaAssignment) })
-	case *kmsg.MetadataRequest:
-		return len(r.Topics)
-	case *kmsg.JoinGroupRequest:
-		return len(r.Protocols)
-	case *kmsg.SyncGroupRequest:
-		return len(r.GroupAssignment)
-	case *kmsg.LeaveGroupRequest:
-		return len(r.Members)
-	case *kmsg.DescribeGroupsRequest:
-		return len(r.Groups)
-	case *kmsg.ListGroupsRequest:
-		return len(r.StatesFilter)
-	}
-	return 0
-}
-
-func count[T any](topics []T, parts func(T) int) int {
-	total := len(topics)
-	for _, topic := range topics {
-		total += parts(topic)
-	}
-	return total
 }

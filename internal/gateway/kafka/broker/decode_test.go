@@ -2,7 +2,9 @@ package broker
 
 import (
 	"bytes"
+	"encoding/binary"
 	"io"
+	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -24,7 +26,7 @@ func FuzzDecode(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		c, s := new(call), newScanner(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), maxFieldBytes)
+		c, s := new(call), scannerOf(data)
 		if _, err := c.scan(s); err != nil || c.request.Key() != kmsg.Produce.Int16() {
 			return
 		}
@@ -40,4 +42,28 @@ func FuzzDecode(f *testing.F) {
 		}
 		require.Empty(t, c.batches)
 	})
+}
+
+// kmsg allocates for as many items as a list claims, so it must not see such a request.
+func TestAListThatClaimsTooMuchTakesNoMemory(t *testing.T) {
+	const claimed = maxFieldBytes/2 - 100
+	fetch := kafkatest.Fetch("t", 0, 0)
+	fetch.Topics[0].Partitions = nil
+	frame := kafkatest.Frame(fetch, 1)[4:]
+	partitions := bytes.LastIndexByte(frame, 't') + 1
+	for name, data := range map[string][]byte{
+		"topics":     kafkatest.Frame(&kmsg.MetadataRequest{Version: 9, Topics: make([]kmsg.MetadataRequestTopic, claimed)}, 1)[4:],
+		"partitions": append(binary.AppendUvarint(frame[:partitions], 2*claimed), make([]byte, 2*claimed)...),
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := new(call).scan(scannerOf(data))
+		runtime.ReadMemStats(&after)
+		require.Error(t, err, name)
+		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(4*maxFieldBytes), name)
+	}
+}
+
+func scannerOf(data []byte) *scanner {
+	return newScanner(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), maxFieldBytes)
 }

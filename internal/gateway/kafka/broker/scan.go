@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -12,6 +13,7 @@ import (
 var (
 	errLong      = errors.New("it is too long")
 	errMalformed = errors.New("it is malformed or cut short")
+	errManyItems = fmt.Errorf("it names more than %d things", maxItems)
 )
 
 // A scanner copies the fields of a request, up to a limit, and can leave its
@@ -20,8 +22,11 @@ type scanner struct {
 	request  *io.SectionReader
 	in       *bufio.Reader
 	at       int64
+	version  int16
 	flexible bool // then lengths are varints
 	kept     []byte
+	batches  []*io.SectionReader
+	items    int // of all lists
 	limit    int
 	err      error
 }
@@ -99,35 +104,35 @@ func (s *scanner) text() []byte {
 	return s.take(max(0, int(int16(s.unsigned(2)))))
 }
 
-func (s *scanner) tags() {
-	if !s.flexible {
-		return
+// each walks over so many items, unless the request would then have too many.
+func (s *scanner) each(count int, item func()) {
+	if s.fits(count) && count > maxItems-s.items {
+		s.err = errManyItems
 	}
-	for count := s.uvarint(); count > 0 && s.err == nil; count-- {
-		s.uvarint()
-		s.take(s.uvarint())
+	for s.items += count; count > 0 && s.err == nil; count-- {
+		item()
 	}
 }
 
-// produce keeps a Produce whose batches are all empty, and returns the real ones.
-func (s *scanner) produce(version int16) (batches []*io.SectionReader) {
-	if version >= 3 {
-		s.text() // the transactional id
-	}
-	s.take(2 + 4) // acks and timeout
-	for topics := s.length(); topics > 0 && s.err == nil; topics-- {
-		s.text()
-		for partitions := s.length(); partitions > 0 && s.err == nil; partitions-- {
-			s.take(4)
-			batches = append(batches, s.batch())
-			s.tags()
-		}
+func (s *scanner) list(item func()) { s.each(s.length(), item) }
+
+func (s *scanner) structs(fields func()) {
+	s.list(func() {
+		fields()
 		s.tags()
-	}
-	s.tags()
-	return batches
+	})
 }
 
+func (s *scanner) tags() {
+	if s.flexible {
+		s.each(s.uvarint(), func() {
+			s.uvarint()
+			s.take(s.uvarint())
+		})
+	}
+}
+
+// batch keeps an empty batch in place of a Produce's real one, which it returns.
 func (s *scanner) batch() *io.SectionReader {
 	start, empty := len(s.kept), []byte{0, 0, 0, 0}
 	if s.flexible {
