@@ -37,6 +37,7 @@ type Gateway struct {
 	services []func(context.Context) error
 	routes   []endpoint.Route
 	metrics  []func(io.Writer)
+	checks   []func(context.Context) error
 }
 
 // Open makes the directory if it is missing, and keeps other gateways out of it until Close.
@@ -76,6 +77,9 @@ func (g *Gateway) Go(service func(context.Context) error) { g.services = append(
 
 // AddMetrics adds to what /metrics answers, in Prometheus's text format.
 func (g *Gateway) AddMetrics(write func(io.Writer)) { g.metrics = append(g.metrics, write) }
+
+// AddReadiness adds a condition to /readyz. It returns why clients should go elsewhere.
+func (g *Gateway) AddReadiness(ready func(context.Context) error) { g.checks = append(g.checks, ready) }
 
 // Run serves until ctx ends or a service fails.
 func (g *Gateway) Run(ctx context.Context) error {

@@ -50,10 +50,18 @@ func (g *Gateway) operatorRoutes(log api.Log, server *endpoint.Server) []endpoin
 		for _, write := range g.metrics {
 			write(w)
 		}
-	}, log.Ready)
+	}, func(ctx context.Context) error { return g.ready(ctx, log) })
 	return []endpoint.Route{
 		{Pattern: metrics.MetricsRoute, Needs: access.Read, Handler: probes},
 		{Pattern: metrics.LiveRoute, Needs: endpoint.Anyone, Handler: probes},
 		{Pattern: metrics.ReadyRoute, Needs: endpoint.Anyone, Handler: probes},
 	}
+}
+
+func (g *Gateway) ready(ctx context.Context, log api.Log) error {
+	err := log.Ready(ctx)
+	for i := 0; i < len(g.checks) && err == nil; i++ {
+		err = g.checks[i](ctx)
+	}
+	return err
 }

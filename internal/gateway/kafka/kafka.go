@@ -50,6 +50,7 @@ func Serve(g *gateway.Gateway, listener gateway.Listener, o Options) error {
 		Logger: g.Logger, Dir: g.Path(Dir), Connections: g.Limits.Connections, Advertise: o.Advertise, TLS: listener.TLS, Tokens: listener.Tokens,
 	})}
 	g.Go(s.run)
+	g.AddReadiness(s.Ready)
 	g.AddMetrics(s.writeMetrics)
 	return nil
 }

@@ -23,11 +23,15 @@ type reading struct {
 	err  error
 }
 
+// atEnd reports whether the index has nothing from the offset on.
+func (r *reading) atEnd() bool { return r.span.Bytes == 0 && !r.span.Full }
+
 // A plan is the answer to a fetch, before its records are read.
 type plan struct {
 	readings     []reading
 	bytes        int
 	full, failed bool
+	atEnd        bool // of some partition
 }
 
 // fetch keeps no sessions, so every request names all its partitions.
@@ -39,7 +43,7 @@ func (c *call) fetch(r *kmsg.FetchRequest) (kmsg.Response, error) {
 	p := c.await(r)
 	// That there is nothing more, or no such offset, must hold for the log and not only for the index.
 	var stale error
-	if p.bytes == 0 || p.failed {
+	if p.atEnd {
 		stale = c.sync()
 		p = c.plan(r)
 	}
@@ -96,6 +100,7 @@ func (c *call) plan(r *kmsg.FetchRequest) (p plan) {
 		room := min(limit-p.bytes, int(each.PartitionMaxBytes))
 		each.span, each.err = c.Index.Span(each.topic, each.Partition, each.FetchOffset, room, p.bytes == 0)
 		p.bytes, p.full, p.failed = p.bytes+each.span.Bytes, p.full || each.span.Full, p.failed || each.err != nil
+		p.atEnd = p.atEnd || each.atEnd()
 	}
 	return p
 }
@@ -104,7 +109,7 @@ func (c *call) fetched(r *reading, stale error) kmsg.FetchResponseTopicPartition
 	answer := kmsg.NewFetchResponseTopicPartition()
 	answer.Partition, answer.HighWatermark, answer.RecordBatches = r.Partition, -1, []byte{}
 	var records []byte
-	if r.span.Bytes == 0 && stale != nil {
+	if r.atEnd() && stale != nil {
 		r.err = stale
 	} else if r.err == nil {
 		records, r.err = c.Index.Read(&r.span)

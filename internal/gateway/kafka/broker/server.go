@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"sync"
@@ -97,6 +98,16 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 			time.Sleep(50 * time.Millisecond) // for descriptors to be freed
 		}
 	}
+}
+
+// Ready returns why lookups fail, if they do. Anyone may ask, so the log's length may be a second old.
+func (s *Server) Ready(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	if err := s.Follower.Sync(ctx, time.Now().Add(-time.Second)); err != nil {
+		return fmt.Errorf("for Kafka's clients, %w", err)
+	}
+	return nil
 }
 
 // Open returns the number of connections.

@@ -14,6 +14,9 @@ var errReadOnly = errcode.New(errcode.TopicAuthorizationFailed, "this token may 
 
 // write appends entries, and waits until the index has taken them. It returns the first one's index.
 func (c *call) write(ctx context.Context, entries ...[]byte) (uint64, error) {
+	if err := c.Follower.Stalled(); err != nil {
+		return 0, err
+	}
 	var group wire.Entries
 	for _, entry := range entries {
 		if err := group.Add(entry); err != nil {

@@ -164,6 +164,13 @@ func (x *Index) Position() (next uint64, changed <-chan struct{}, err error) {
 	return x.state.Next, x.changed, x.err
 }
 
+// Empty reports whether the index has taken no entry.
+func (x *Index) Empty() bool {
+	x.mutex.Lock()
+	defer x.mutex.Unlock()
+	return x.state.Next == x.state.Start
+}
+
 // Checkpoint makes what was applied last through a crash.
 func (x *Index) Checkpoint() error {
 	err := x.records.Sync() // most of the waiting is here, where it holds nobody up

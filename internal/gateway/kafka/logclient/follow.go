@@ -26,9 +26,10 @@ type Follower struct {
 	logger  *slog.Logger
 	asking  chan struct{} // full while one caller asks for the log's length
 
-	mutex  sync.Mutex
-	length uint64    // covers all that was acknowledged before
-	asked  time.Time // this time
+	mutex   sync.Mutex
+	length  uint64    // covers all that was acknowledged before
+	asked   time.Time // this time
+	stalled error
 }
 
 // NewFollower returns a follower, which does its work in Run.
@@ -36,7 +37,8 @@ func NewFollower(cluster *remote.Cluster, x *index.Index, logger *slog.Logger) *
 	return &Follower{cluster: cluster, index: x, logger: logger, asking: make(chan struct{}, 1)}
 }
 
-// Run follows until ctx ends, the index fails, or retention has dropped what it needs.
+// Run follows until ctx ends, the index fails, or retention has dropped its very first entry.
+// An index that lacks later ones may hold the last copy of its records, so it waits for a member that has them.
 func (f *Follower) Run(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	var saving sync.WaitGroup
@@ -57,15 +59,33 @@ func (f *Follower) Run(ctx context.Context) error {
 		}
 		err = f.cluster.Follow(ctx, next, remote.All, func(page *remote.Page) error {
 			reported = ""
+			f.setStalled(nil)
 			return f.index.Apply(page.First, &page.Entries)
 		})
 		if _, trimmed := errors.AsType[*remote.TrimmedError](err); trimmed {
-			return Explain(f.index, err)
-		} else if err != nil && ctx.Err() == nil && err.Error() != reported {
+			if err = Explain(f.index, err); f.index.Empty() {
+				return err
+			}
+			f.setStalled(err)
+		}
+		if err != nil && ctx.Err() == nil && err.Error() != reported {
 			reported = err.Error()
 			f.logger.Warn("cannot follow the log for Kafka's clients; trying again", "cause", err)
 		}
 	}
+}
+
+func (f *Follower) setStalled(cause error) {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	f.stalled = cause
+}
+
+// Stalled returns an error while retention keeps the index from going on. What is appended then cannot be acknowledged.
+func (f *Follower) Stalled() error {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	return f.stalled
 }
 
 // Explain says what to do if an index cannot go on because of retention. It leaves other errors as they are.
@@ -107,6 +127,9 @@ func (f *Follower) Await(ctx context.Context, length uint64) error {
 // Sync waits until the index has all that was acknowledged to anyone, at any
 // gateway, before a time. Callers share the question that it takes.
 func (f *Follower) Sync(ctx context.Context, since time.Time) error {
+	if err := f.Stalled(); err != nil {
+		return err
+	}
 	length, known := f.lengthSince(since)
 	if !known {
 		var err error
