@@ -23,6 +23,11 @@ const (
 // Checkpoints alternate between two files, so that damage to one costs only a longer replay.
 var checkpointNames = [2]string{"checkpoint-a", "checkpoint-b"}
 
+// errOverrun is the fate of a checkpoint that a release of format 1 wrote after the
+// upgrade. Its tables of requests follow that release's rules, and so are wrong.
+var errOverrun = errors.New("an older release ran on this data after the cluster's upgrade, and kept the wrong idempotency keys; " +
+	"move the data directory away, and the replica will rebuild from the others")
+
 // A checkpoint is all that the journal up to an offset adds up to.
 type checkpoint struct {
 	identity     digest.Digest
@@ -41,7 +46,8 @@ type checkpoint struct {
 	// usage follows the rest under a seal of its own, where a release that does not know it does not look.
 	usage usage // nil if such a release wrote the file
 
-	size int // of its file, once it is written
+	size    int  // of its file, once it is written
+	overrun bool // see errOverrun
 }
 
 func (c *checkpoint) version() uint32 {
@@ -74,7 +80,8 @@ func (c *checkpoint) Decode(r *codec.Reader) {
 	if string(r.Take(len(magic))) != magic {
 		r.Failf("it is not a checkpoint")
 	}
-	if version := r.U32(); version == 0 || version > Version {
+	version := r.U32()
+	if version == 0 || version > Version {
 		r.Failf("it has format %d, and this program knows formats up to %d: use a newer release", version, Version)
 	}
 	c.identity.Decode(r)
@@ -85,6 +92,10 @@ func (c *checkpoint) Decode(r *codec.Reader) {
 	c.pending = codec.ReadList[Location](r, math.MaxInt32)
 	c.evidence = codec.ReadList[wire.Evidence](r, math.MaxUint16+cluster.MaxMembers)
 	c.transitions = codec.ReadList[wire.Transition](r, math.MaxInt32)
+	if count := len(c.transitions); count > 0 && uint32(c.transitions[count-1].Next.Format) > version {
+		c.overrun = true
+		r.Failf("%v", errOverrun)
+	}
 	c.certificate = codec.ReadOptional[wire.Certificate](r)
 	c.state = (*ledger.State)(codec.ReadOptional[ledger.Outline](r))
 }
@@ -105,7 +116,9 @@ func unsealCheckpoint(data []byte) (body []byte, counted usage, intact bool) {
 }
 
 // readCheckpoint returns the newest intact checkpoint, if any, and the names of damaged ones.
+// It passes over one that is overrun, since a replay from the other follows the right rules.
 func readCheckpoint(directory disk.FS) (newest *checkpoint, damaged []string, err error) {
+	overrun := false
 	for _, name := range checkpointNames {
 		data, err := disk.ReadFile(directory, name)
 		if errors.Is(err, fs.ErrNotExist) {
@@ -119,12 +132,17 @@ func readCheckpoint(directory disk.FS) (newest *checkpoint, damaged []string, er
 			continue
 		}
 		c := &checkpoint{usage: counted}
-		if err := codec.Unmarshal(body, c); err != nil {
+		switch err := codec.Unmarshal(body, c); {
+		case c.overrun:
+			overrun = true
+		case err != nil:
 			return nil, nil, fmt.Errorf("cannot read %s: %w", name, err)
-		}
-		if newest == nil || c.serial > newest.serial {
+		case newest == nil || c.serial > newest.serial:
 			newest = c
 		}
+	}
+	if newest == nil && overrun {
+		return nil, nil, errOverrun
 	}
 	return newest, damaged, nil
 }
