@@ -24,6 +24,7 @@ type statusView struct {
 	Sequencer     cluster.ID   `json:"sequencer"`
 	Length        uint64       `json:"length"`
 	keysView
+	Path       string        `json:"path,omitempty"`     // straight or ring; a chain has neither
 	Tolerate   string        `json:"tolerate,omitempty"` // fifth or third; a chain has neither
 	Faulty     int           `json:"faults_tolerated"`
 	Margin     int           `json:"faults_left"` // how many more may fail
@@ -54,7 +55,7 @@ func newStatusView(report *remote.Report) *statusView {
 		Cluster: ring.Cluster.String(), Protocol: ring.Protocol.String(), Epoch: ring.Epoch, Configuration: report.Configuration,
 		Sequencer: report.Sequencer, Length: report.Length, Faulty: ring.Faulty(), CanCommit: report.Trouble == nil,
 		Evidence: []cluster.ID{}, Replicas: []replicaView{}, Followers: []replicaView{},
-		Margin: report.Margin(), Failed: report.Faulty(),
+		Margin: report.Margin(), Failed: report.Faulty(), Path: report.Path(),
 		Format: ring.Format, Upgrade: newUpgradeView(report), keysView: newKeysView(report), BytesAdded: newBytesAdded(report),
 	}
 	if ring.Protocol == cluster.ProtocolRing {

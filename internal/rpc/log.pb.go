@@ -684,7 +684,9 @@ type StatusResponse struct {
 	// Why the replica is not ready, as /readyz says it; empty if it is.
 	NotReady string `protobuf:"bytes,70,opt,name=not_ready,json=notReady,proto3" json:"not_ready,omitempty"`
 	// For each member, the bytes that its committed batches have taken at this replica.
-	BytesAdded    map[uint32]uint64 `protobuf:"bytes,71,rep,name=bytes_added,json=bytesAdded,proto3" json:"bytes_added,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	BytesAdded map[uint32]uint64 `protobuf:"bytes,71,rep,name=bytes_added,json=bytesAdded,proto3" json:"bytes_added,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// How the last block travelled: "straight" or "ring". Empty on a chain, and from a release of format 1.
+	Path          string `protobuf:"bytes,72,opt,name=path,proto3" json:"path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -964,6 +966,13 @@ func (x *StatusResponse) GetBytesAdded() map[uint32]uint64 {
 	return nil
 }
 
+func (x *StatusResponse) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
 // Two conflicting statements that one member signed.
 type Evidence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -1067,7 +1076,7 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\x0fReceiptResponse\x12(\n" +
 	"\x05entry\x18\x01 \x01(\v2\x12.carousel.v1.EntryR\x05entry\x12\x18\n" +
 	"\areceipt\x18\x02 \x01(\tR\areceipt\"\x0f\n" +
-	"\rStatusRequest\"\xd0\t\n" +
+	"\rStatusRequest\"\xe4\t\n" +
 	"\x0eStatusResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x18\n" +
@@ -1110,7 +1119,8 @@ const file_carousel_v1_log_proto_rawDesc = "" +
 	"\ffile_trouble\x18< \x01(\tR\vfileTrouble\x12\x1b\n" +
 	"\tnot_ready\x18F \x01(\tR\bnotReady\x12L\n" +
 	"\vbytes_added\x18G \x03(\v2+.carousel.v1.StatusResponse.BytesAddedEntryR\n" +
-	"bytesAdded\x1a=\n" +
+	"bytesAdded\x12\x12\n" +
+	"\x04path\x18H \x01(\tR\x04path\x1a=\n" +
 	"\x0fBytesAddedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"R\n" +

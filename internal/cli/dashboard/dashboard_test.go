@@ -32,6 +32,24 @@ func TestViewSaysHowManyMoreMayFail(t *testing.T) {
 	}
 }
 
+func TestViewNamesThePathOfMostVoters(t *testing.T) {
+	for want, said := range map[string][]string{
+		"straight": {"ring", "straight", "", "straight", "", "other"},
+		"ring":     {"ring", "ring", "", "straight", "", ""},
+		"":         {"", "", "", "", "", dashboardtest.Markup},
+	} {
+		report := dashboardtest.TroubledReport(6)
+		for i, s := range report.Replicas {
+			if s.Err == nil {
+				s.Path = said[i]
+			}
+		}
+		if got := newView(report).Path; got != want {
+			t.Errorf("from %q: got %q, want %q", said, got, want)
+		}
+	}
+}
+
 func TestAMissingTokenIsNoTroubleAndTextStaysText(t *testing.T) {
 	report := dashboardtest.TroubledReport(6)
 	report.Replicas[1].Denied, report.Replicas[2].Err = remote.ErrDenied, errors.New("dial \u202egro.elpmaxe")

@@ -17,6 +17,7 @@ import (
 type view struct {
 	Cluster       string     `json:"cluster"`
 	Protocol      string     `json:"protocol"`
+	Path          string     `json:"path"`    // of the last block; empty if it is not known
 	Trouble       string     `json:"trouble"` // why it cannot commit
 	Tolerate      string     `json:"tolerate"`
 	Faulty        int        `json:"faulty"`
@@ -47,7 +48,7 @@ func newView(report *remote.Report) view {
 	v := view{
 		Cluster: ring.Cluster.String()[:12], Protocol: ring.Protocol.String(), Faulty: ring.Faulty(), Margin: report.Margin(), Epoch: ring.Epoch,
 		Configuration: report.Configuration, Sequencer: report.Sequencer, Length: report.Length,
-		Tolerate: ring.Tolerate.String(), CommitMS: commitMilliseconds(report), Replicas: []replica{},
+		Tolerate: ring.Tolerate.String(), Path: report.Path(), CommitMS: commitMilliseconds(report), Replicas: []replica{},
 	}
 	if report.Trouble != nil {
 		v.Trouble = printable.Line(report.Trouble.Error())

@@ -62,6 +62,9 @@ func (s replicaLog) Status(context.Context, *rpc.StatusRequest) (*rpc.StatusResp
 	for id, bytes := range status.BytesAdded {
 		response.BytesAdded[uint32(id)] = bytes
 	}
+	if status.Ring.Protocol == cluster.ProtocolRing {
+		response.Path = map[bool]string{false: rpc.PathRing, true: rpc.PathStraight}[status.Straight]
+	}
 	keys := s.Backend.Keys()
 	response.Keys, response.KeyLimit, response.KeysFrom = keys.Count, keys.Limit, keys.From
 	if trouble := s.fileTrouble(); trouble != nil {

@@ -87,6 +87,7 @@ func writeState(w io.Writer, source Source) {
 		{"is_sequencer", "1 if the replica orders the log.", flag(s.Sequencer == s.ID)},
 		{"catching_up", "1 if the replica is well behind.", flag(s.CatchingUp)},
 		{"fallback_active", "1 if the replica bypasses its predecessor.", flag(s.Fallback)},
+		{"straight_path", "1 if the last block took the straight path, and 0 if it went round the ring.", flag(s.Straight)},
 		{"needs_snapshot", "1 if the others no longer keep what the replica lacks.", flag(s.Oldest != 0)},
 		{"disk_trouble", "1 if the disk cannot be used.", flag(s.DiskTrouble != "")},
 		{"forgot_votes", "1 from a wipe or a restore until the members change.", flag(s.ForgotVotes)},

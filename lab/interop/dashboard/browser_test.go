@@ -62,6 +62,7 @@ func TestPageIsLegibleAt101(t *testing.T) {
 		"the page needs no scrolling":      `document.documentElement.scrollWidth <= innerWidth && document.documentElement.scrollHeight <= innerHeight`,
 		"the sequencer is marked":          `all(".halo").map((e) => e.parentNode.dataset.id).join() === "0"`,
 		"the dead replica is marked":       `all(".seat.down").map((e) => e.dataset.id).join() === "2"`,
+		"the path is named":                `all("#path")[0].textContent === "blocks go straight"`,
 		"the lag is drawn":                 `all(".seat line").map((e) => e.parentNode.dataset.id).join() === "4"`,
 		"the fallback link is drawn":       `all("#links .fallback").length === 1`,
 		"trouble heads the table":          `all("#rows td:first-child").slice(0, 3).map((e) => e.textContent).join() === "2,3,5"`,

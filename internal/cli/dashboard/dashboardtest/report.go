@@ -21,7 +21,7 @@ func TroubledReport(size int) *remote.Report {
 	report := &remote.Report{Ring: wiretest.Ring(size, 1), Length: 5000, Evidence: []*wire.Evidence{{Member: 5}}}
 	for _, member := range report.Ring.Members {
 		report.Replicas = append(report.Replicas, remote.ReplicaStatus{Member: member, StatusResponse: &rpc.StatusResponse{
-			Length: 5000, Voting: true, Adopted: true, Missing: []uint32{2}, CommitTime: durationpb.New(7 * time.Millisecond),
+			Length: 5000, Voting: true, Adopted: true, Path: rpc.PathStraight, Missing: []uint32{2}, CommitTime: durationpb.New(7 * time.Millisecond),
 		}})
 	}
 	r := report.Replicas

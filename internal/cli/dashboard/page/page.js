@@ -5,6 +5,7 @@ import { condition, drawRing } from "./ring.js";
 const pollMilliseconds = 1000;
 const keptSamples = 60;
 const samples = { throughput: [], latency: [] };
+const paths = { straight: "blocks go straight", ring: "blocks go round the ring" };
 let previous;
 
 const element = (id) => document.getElementById(id);
@@ -46,6 +47,7 @@ function show(view) {
   element("about").textContent =
     `${view.protocol} · F = ${view.faulty}${share} · epoch ${view.epoch} · configuration ${view.configuration} · cluster ${view.cluster}`;
   element("length").textContent = number(view.length);
+  element("path").textContent = paths[view.path] ?? "";
   drawRing(view);
   // With many replicas, those that need a look must not be below the fold.
   const rank = (replica) => ["down", "troubled", "sequencer", "level"].indexOf(condition(replica, view));

@@ -1,0 +1,7 @@
+package rpc
+
+// The values of StatusResponse.Path.
+const (
+	PathRing     = "ring"
+	PathStraight = "straight"
+)
