@@ -22,7 +22,7 @@ func WithTimeout(timeout time.Duration) Option {
 	}}
 }
 
-// PreferReplica makes the client try one replica first, such as the nearest. The default is one at random.
+// PreferReplica makes the client try one replica first. The default is the nearest that serves it well.
 func PreferReplica(id int) Option {
 	return Option{func(o *remote.Options) (err error) {
 		o.Prefer, err = replicaID(id)

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -45,7 +44,9 @@ type Cluster struct {
 	options  Options
 	life     context.Context
 	stop     context.CancelCauseFunc
-	start    int // where on the ring this client begins, so that clients spread out
+
+	sampleInterval time.Duration
+	ranging        ranging
 
 	view     atomic.Pointer[view]
 	learning sync.Mutex // held to replace the view
@@ -66,7 +67,7 @@ type view struct {
 func New(settings *config.Client, options Options) *Cluster {
 	options.Timeout = cmp.Or(options.Timeout, DefaultTimeout)
 	options.Seeds = slices.Concat(options.Seeds, settings.Addresses)
-	c := &Cluster{settings: settings, options: options, start: rand.Int()}
+	c := &Cluster{settings: settings, options: options, sampleInterval: sampleInterval, ranging: ranging{interval: firstRanging}}
 	c.life, c.stop = context.WithCancelCause(context.Background())
 	c.shared = sync.OnceValue(func() *pipeline { return c.newPipeline(c.life, false) })
 	c.view.Store(c.newView(settings.History, nil))
@@ -147,23 +148,6 @@ func (c *Cluster) candidates(v *view, use purpose) ([]*peer, error) {
 }
 
 var errNoMember = errors.New("not a member")
-
-func (c *Cluster) prefers(p *peer) bool { return c.options.Prefer != nil && *c.options.Prefer == p.ID }
-
-func (c *Cluster) preferred(v *view, use purpose) []*peer {
-	if v.ring.Protocol == cluster.ProtocolChain {
-		chain := slices.Clone(v.peers)
-		if use != writing {
-			slices.Reverse(chain)
-		}
-		return chain
-	}
-	first := slices.IndexFunc(v.peers, c.prefers)
-	if first < 0 {
-		first = c.start % len(v.peers)
-	}
-	return slices.Concat(v.peers[first:], v.peers[:first])
-}
 
 func (v *view) index(id cluster.ID) int {
 	return slices.IndexFunc(v.peers, func(p *peer) bool { return p.ID == id })

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"sync"
@@ -33,6 +34,8 @@ type peer struct {
 	transport *http.Transport
 	proof     func() rpc.ProofServiceClient
 	log       func() rpc.LogServiceClient
+	lot       uint64 // random; it orders replicas that serve equally well
+	timings   timings
 
 	mutex        sync.Mutex
 	shunnedUntil time.Time
@@ -50,7 +53,7 @@ func newStranger(address string) *peer {
 }
 
 func dial(member cluster.Member, token string, security *tls.Config) *peer {
-	p := &peer{Member: member, transport: &http.Transport{
+	p := &peer{Member: member, lot: rand.Uint64(), transport: &http.Transport{
 		DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext, TLSClientConfig: security, Protocols: new(http.Protocols),
 		TLSHandshakeTimeout: connectTimeout, IdleConnTimeout: idleTimeout, DisableCompression: true,
 		HTTP2: &http.HTTP2Config{MaxReadFrameSize: 256 << 10, SendPingTimeout: 2 * connectTimeout, PingTimeout: connectTimeout},

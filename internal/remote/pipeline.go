@@ -24,8 +24,10 @@ type submission struct {
 	request   wire.Request
 	done      func(first uint64, err error)
 	queuedAt  time.Time
-	exposed   bool // a replica may have seen it
-	abandoned bool // nobody waits for it any more
+	sentAt    time.Time // by the present session, less the time that it had spent elsewhere
+	light     bool      // little was in flight then
+	exposed   bool      // a replica may have seen it
+	abandoned bool      // nobody waits for it any more
 }
 
 // A pipeline keeps requests in flight at one replica, and takes those that are
@@ -37,6 +39,7 @@ type pipeline struct {
 	ordered bool
 	stopped chan struct{}
 	work    signal // a request was queued, or the pipeline is closing
+	stay    stay
 
 	mutex   sync.Mutex
 	queue   []*submission

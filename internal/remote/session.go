@@ -29,9 +29,13 @@ type session struct {
 	end      context.CancelCauseFunc
 	stream   *submitStream
 	maxBytes int
-	paused   bool            // under the mutex
 	header   wire.Header     // of the last certificate on the stream
 	leaves   []digest.Digest // scratch
+
+	// Under the mutex.
+	pausedAt  time.Time     // zero unless it is paused
+	elsewhere time.Duration // all its pauses together
+	leaving   bool          // it sends no more, and ends with its last answer
 }
 
 // converse sends the whole queue to a replica, and goes on until that fails or all is quiet.
@@ -45,7 +49,9 @@ func (p *pipeline) converse(r *route, to *peer) error {
 		sender.Go(func() { s.send(ctx) })
 	}
 	for err == nil {
-		err = s.receive(ctx)
+		if err = s.receive(ctx); err == nil && s.left() {
+			err = errFinished
+		}
 	}
 	unproved := connect.IsWireError(err) && connect.CodeOf(err) == connect.CodeUnavailable
 	err = explain(ctx, err)
@@ -62,7 +68,7 @@ func (p *pipeline) converse(r *route, to *peer) error {
 func (s *session) pause() {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.paused = true
+	s.pausedAt = time.Now()
 	s.alarm()
 }
 
@@ -70,7 +76,7 @@ func (s *session) pause() {
 func (s *session) resume() {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.paused = false
+	s.elsewhere, s.pausedAt = s.elsewhere+time.Since(s.pausedAt), time.Time{}
 	s.restartWait()
 }
 
@@ -135,8 +141,8 @@ func (s *session) take() ([]*submission, error) {
 	if len(s.queue) == 0 && (s.closing || s.err != nil) {
 		return nil, errFinished
 	}
-	start, room := s.sent, min(s.maxBytes, maxRequestBytes)
-	for ; s.sent < len(s.queue); s.sent++ {
+	start, room, now := s.sent, min(s.maxBytes, maxRequestBytes), time.Now().Add(-s.elsewhere)
+	for ; s.sent < len(s.queue) && !s.leaving; s.sent++ {
 		next := s.queue[s.sent]
 		size := next.request.Size()
 		if size > s.maxBytes && s.sent == 0 {
@@ -145,6 +151,7 @@ func (s *session) take() ([]*submission, error) {
 			break
 		}
 		next.exposed, room = true, room-size
+		next.sentAt, next.light = now, s.weight <= lightWeight
 	}
 	return slices.Clone(s.queue[start:s.sent]), nil
 }
@@ -168,7 +175,9 @@ func (s *session) receive(ctx context.Context) error {
 	if response.Throttled != "" && s.options.Throttled != nil {
 		s.options.Throttled(s.peer.ID, Printable(response.Throttled))
 	}
-	s.pace.measure(waited)
+	if s.pace.measure(waited); response.Throttled == "" {
+		s.review(answered[0])
+	}
 	s.acknowledge(len(answered), response.Index)
 	return nil
 }

@@ -53,7 +53,7 @@ func (r *route) survey(ctx context.Context, peers []*peer, want int, test func(p
 	defer cancel()
 	results, hedge := make(chan position, len(peers)), time.NewTicker(hedgeDelay)
 	defer hedge.Stop()
-	for asked, heard, spare := 0, 0, 0; len(answers) < want && heard < len(peers); {
+	for asked, heard, spare := 0, 0, r.spares(peers, want); len(answers) < want && heard < len(peers); {
 		for ; asked < len(peers) && asked-heard < want-len(answers)+spare; asked++ {
 			go func(p *peer, patience time.Duration) { results <- r.probe(ctx, p, patience) }(peers[asked], r.patience())
 		}
@@ -74,12 +74,17 @@ func (r *route) survey(ctx context.Context, peers []*peer, want int, test func(p
 	return answers
 }
 
-func (r *route) probe(ctx context.Context, p *peer, patience time.Duration) position {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, errSilent)
+// probe locates a replica, and notes how well it answered.
+func (c *Cluster) probe(ctx context.Context, p *peer, patience time.Duration) position {
+	asking, cancel := context.WithTimeoutCause(ctx, patience, errSilent)
 	defer cancel()
-	a := r.locate(ctx, p)
-	if a.err = explain(ctx, a.err); a.err == nil && r.fit(a) == nil {
+	a, took := c.timedLocate(asking, p)
+	switch a.err = explain(asking, a.err); {
+	case a.err == nil && c.fit(a) == nil:
 		p.markFit()
+		p.timings.answered(took, a.Pace.GetCommitTime().AsDuration())
+	case ctx.Err() == nil || took >= hedgeDelay: // and not merely overtaken in a race
+		p.timings.forget()
 	}
 	return a
 }

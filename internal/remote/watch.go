@@ -44,7 +44,7 @@ func (s *session) watch(ctx context.Context) (stop func()) {
 // rearm needs the mutex.
 func (w *watch) rearm() {
 	switch w.doubt.Stop(); {
-	case w.paused:
+	case !w.pausedAt.IsZero():
 		w.deadline.Stop()
 	case len(w.queue) == 0:
 		w.deadline.Reset(idleStream)

@@ -1,0 +1,100 @@
+package remote
+
+import (
+	"context"
+	"net/http/httptrace"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// racers is how many more replicas a survey asks while it does not know the nearest.
+	racers = 15
+
+	// A client that is in use measures all replicas after a second, and then ever less often.
+	firstRanging = time.Second
+	lastRanging  = time.Minute
+	rangedAtOnce = 8
+)
+
+// ranging is the schedule by which all round trips are measured.
+type ranging struct {
+	mutex    sync.Mutex
+	interval time.Duration
+	due      time.Time // zero before the first use
+	running  bool
+}
+
+func (r *ranging) begin() bool {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.due.IsZero() {
+		r.due = time.Now().Add(r.interval)
+	}
+	if r.running || time.Now().Before(r.due) {
+		return false
+	}
+	r.running = true
+	return true
+}
+
+func (r *ranging) end() {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.interval = min(8*r.interval, lastRanging)
+	r.running, r.due = false, time.Now().Add(r.interval)
+}
+
+// keepRanging measures all replicas in the background, if that is due. Calls
+// drive it, so a client that is idle or short-lived asks nothing.
+func (c *Cluster) keepRanging() {
+	if c.ranks() && c.ranging.begin() {
+		go func() {
+			defer c.ranging.end()
+			c.rangeAll(c.view.Load())
+		}()
+	}
+}
+
+func (c *Cluster) rangeAll(v *view) {
+	var asking errgroup.Group
+	asking.SetLimit(rangedAtOnce)
+	for _, p := range v.peers {
+		asking.Go(func() error {
+			for i := 0; i <= roundTripSamples/2 && c.life.Err() == nil && !p.shunned(); i++ {
+				if c.probe(c.life, p, c.glance()).err != nil {
+					break
+				}
+			}
+			return nil
+		})
+	}
+	_ = asking.Wait() // None fails.
+	// Only those that a fresh read asks stay connected.
+	peers, _ := c.candidates(v, polling)
+	for _, p := range peers[min(v.ring.Quorum(), len(peers)):] {
+		p.close()
+	}
+}
+
+// timedLocate is locate, and how long that took once there was a connection.
+func (c *Cluster) timedLocate(ctx context.Context, p *peer) (position, time.Duration) {
+	began := time.Now()
+	var connecting atomic.Int64
+	a := c.locate(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn: func(httptrace.GotConnInfo) { connecting.Store(int64(time.Since(began))) },
+	}), p)
+	return a, time.Since(began) - time.Duration(connecting.Load())
+}
+
+// spares is how many more replicas than it needs a survey asks at once. The
+// nearest answer first, so that even a client's first call finds them.
+func (c *Cluster) spares(peers []*peer, want int) int {
+	if c.chooses() && want > 0 && want < len(peers) && peers[want-1].timings.get().roundTrip == 0 {
+		return racers
+	}
+	return 0
+}
