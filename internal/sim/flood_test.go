@@ -12,7 +12,7 @@ import (
 
 // floods are the messages that cost their receiver most, for what they cost a liar.
 var floods = map[string]func(s *scene, liar *machine, to *machine) wire.Message{
-	"fetches": func(s *scene, _, to *machine) wire.Message {
+	"fetches": func(_ *scene, _, to *machine) wire.Message {
 		tip := wire.Tip{Origin: 1, Timestamp: max(1, to.ledger.Head().Lanes[1].Timestamp)}
 		return &wire.Fetch{Pieces: slices.Repeat([]wire.Piece{{Height: to.height(), Tip: tip}}, wire.MaxFetchPieces)}
 	},
