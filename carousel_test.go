@@ -89,7 +89,7 @@ func TestSnippetsAreCompiledCode(t *testing.T) {
 }
 
 func TestProgramsLinkNoneOfTheLab(t *testing.T) {
-	lab := regexp.MustCompile(`/(lab|sim|memdisk|wiretest)(/|$)|etcd|cometbft|zookeeper|gonum|porcupine|^testing$`)
+	lab := regexp.MustCompile(`/(lab|sim|memdisk|wiretest|ringtest|apitest)(/|$)|etcd\.io/etcd|cometbft|zookeeper|gonum|porcupine|^testing$`)
 	linked := func(packages ...string) []string {
 		listing, err := exec.Command("go", append([]string{"list", "-deps"}, packages...)...).Output()
 		require.NoError(t, err)

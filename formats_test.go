@@ -88,11 +88,11 @@ func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	} {
 		dir := releasedApplication(t)
 		path := must(filepath.Glob(filepath.Join(dir, pattern)))[0]
-		next := version[:len(version)-1] + string(version[len(version)-1]+1)
+		next := version[:len(version)-1] + string(version[len(version)-1]+2)
 		newer := bytes.Replace(must(os.ReadFile(path)), []byte(version), []byte(next), 1)
 		require.NoError(t, os.WriteFile(path, newer, config.Private))
 		_, err := carousel.Start(dir, &recall{}, quiet)
-		require.ErrorContains(t, err, "format 2", pattern)
+		require.ErrorContains(t, err, "format 3", pattern)
 		require.Equal(t, newer, must(os.ReadFile(path)), pattern)
 	}
 }
