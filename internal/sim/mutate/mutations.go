@@ -47,7 +47,7 @@ func All() (all []Mutation) {
 	for _, m := range seededMutations() {
 		all = append(all, Mutation{Name: m.name, Fault: m.fault, Edits: m.edits})
 	}
-	return slices.Concat(all, thirdMutations(), trustMutations(), paceMutations(), recoveryMutations())
+	return slices.Concat(all, thirdMutations(), trustMutations(), paceMutations(), recoveryMutations(), workMutations())
 }
 
 func seededMutations() []seededMutation {

@@ -1,0 +1,18 @@
+package mutate
+
+// workMutations each let a faulty member cost the others more than its share.
+func workMutations() []Mutation {
+	const engine = "internal/protocol/ring/"
+	parts := func(part, run string) Tests { return Tests{engine + part, run} }
+	return []Mutation{
+		{"free-signatures", "a peer is not charged for the signatures that it has checked", []Edit{
+			{"internal/protocol/engine/work.go", "v.env.Spend(time.Duration(len(claims)+1) * SignatureCost / 2)", ""},
+		}, parts("peers", "ChargedForItsSignatures")},
+		{"endless-serving", "fetches are answered all at once, however long that takes", []Edit{
+			{engine + "fetch/share.go", "return s.Due(s.usedUntil)", "return true"},
+		}, parts("fetch", "AnsweredInSteps")},
+		{"small-batches", "a block orders any number of one lane's small batches", []Edit{
+			{engine + "voting/sequencer.go", "const smallBatches = 32", "const smallBatches = 1 << 20"},
+		}, parts("voting", "FloodOfSmallBatches")},
+	}
+}
