@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -9,28 +10,14 @@ import (
 	"github.com/carousel-log/carousel/internal/rpc"
 )
 
-// A finding is the keyed requests that a replica says are in the log: their places
-// in the question, in rising order, and the index of each one's first entry.
-type finding struct {
-	places  []uint32
-	indexes []uint64
-}
-
-func (f finding) equal(other finding) bool {
-	return slices.Equal(f.places, other.places) && slices.Equal(f.indexes, other.indexes)
-}
-
-// leading returns how many of the first requests were found.
-func (f finding) leading() (count int) {
-	for count < len(f.places) && f.places[count] == uint32(count) {
-		count++
-	}
-	return count
-}
-
 // find asks which keyed requests are in the log. No certificate covers the key
 // table, so it takes the same answer from F+1 voters whose logs are at least so long.
-func (c *Cluster) find(ctx context.Context, length uint64, ids []ledger.RequestID) (agreed finding, err error) {
+func (c *Cluster) find(ctx context.Context, length uint64, ids []ledger.RequestID) (finding, error) {
+	return c.findBelow(ctx, length, All, ids)
+}
+
+// findBelow is find with answers that need be the same only below an index. Of the rest it keeps what all F+1 say.
+func (c *Cluster) findBelow(ctx context.Context, length, below uint64, ids []ledger.RequestID) (agreed finding, err error) {
 	question := new(rpc.FindRequest)
 	for _, id := range ids {
 		question.Requests = append(question.Requests, id[:]...)
@@ -41,7 +28,8 @@ func (c *Cluster) find(ctx context.Context, length uint64, ids []ledger.RequestI
 		if c.options.Only != nil {
 			want = 1
 		}
-		agreed, settled = r.agree(ctx, peers, want, func(ctx context.Context, p *peer) (finding, error) {
+		slices.SortStableFunc(peers, byLateness)
+		agreed, settled = r.agree(ctx, peers, want, below, func(ctx context.Context, p *peer) (finding, error) {
 			return askFind(ctx, p, question, length)
 		})
 		return settled
@@ -49,8 +37,15 @@ func (c *Cluster) find(ctx context.Context, length uint64, ids []ledger.RequestI
 	return agreed, err
 }
 
+// byLateness puts last those who have left questions unanswered, so that a silent voter delays few.
+func byLateness(a, b *peer) int { return cmp.Compare(a.unanswered.Load(), b.unanswered.Load()) }
+
 func askFind(ctx context.Context, p *peer, question *rpc.FindRequest, length uint64) (finding, error) {
+	p.unanswered.Add(1)
 	response, err := p.proof().Find(ctx, question)
+	if err == nil {
+		p.unanswered.Store(0)
+	}
 	beyond := func(place uint32) bool {
 		return uint64(place) >= uint64(len(question.Requests)/len(ledger.RequestID{}))
 	}
@@ -61,13 +56,15 @@ func askFind(ctx context.Context, p *peer, question *rpc.FindRequest, length uin
 		return finding{}, errUnfit
 	case len(response.Places) != len(response.Indexes) || slices.ContainsFunc(response.Places, beyond):
 		return finding{}, lief("it finds requests that it was not asked about")
+	case !rising(response.Places):
+		return finding{}, lief("it finds requests twice, or out of order")
 	}
 	return finding{response.Places, response.Indexes}, nil
 }
 
-// agree returns the first answer that so many peers give. It asks one more whenever
-// those asked so far can no longer settle it, or are slow.
-func (r *route) agree(ctx context.Context, peers []*peer, want int, ask func(context.Context, *peer) (finding, error)) (finding, bool) {
+// agree returns what the first so many peers have in common whose answers are the same below
+// an index. It asks one more whenever those asked so far can no longer settle it, or are slow.
+func (r *route) agree(ctx context.Context, peers []*peer, want int, below uint64, ask func(context.Context, *peer) (finding, error)) (finding, bool) {
 	type answer struct {
 		finding
 		peer *peer
@@ -94,19 +91,22 @@ func (r *route) agree(ctx context.Context, peers []*peer, want int, ask func(con
 				continue
 			}
 			given = append(given, a.finding)
-			if most = max(most, countEqual(given, a.finding)); most == want {
-				return a.finding, true
+			shared, count := consensus(given, a.finding, below)
+			if most = max(most, count); most == want {
+				return shared, true
 			}
 		}
 	}
 	return finding{}, false
 }
 
-func countEqual(given []finding, one finding) (count int) {
+// consensus counts the answers that are the same as one below an index, and returns what they have in common.
+func consensus(given []finding, one finding, below uint64) (shared finding, count int) {
+	shared, one = one, one.below(below)
 	for _, other := range given {
-		if other.equal(one) {
-			count++
+		if other.below(below).equal(one) {
+			shared, count = shared.common(other), count+1
 		}
 	}
-	return count
+	return shared, count
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"connectrpc.com/connect"
@@ -36,6 +37,8 @@ type peer struct {
 	log       func() rpc.LogServiceClient
 	lot       uint64 // random; it orders replicas that serve equally well
 	timings   timings
+
+	unanswered atomic.Int64 // calls of Find since its last answer to one
 
 	mutex        sync.Mutex
 	shunnedUntil time.Time

@@ -29,8 +29,9 @@ type session struct {
 	end      context.CancelCauseFunc
 	stream   *submitStream
 	maxBytes int
-	header   wire.Header     // of the last certificate on the stream
-	leaves   []digest.Digest // scratch
+	header   wire.Header      // of the last certificate on the stream
+	leaves   []digest.Digest  // scratch
+	found    map[landing]bool // what F+1 voters last agreed on
 
 	// Under the mutex.
 	pausedAt  time.Time     // zero unless it is paused
