@@ -11,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/carousel-log/carousel/internal/gateway"
+	"github.com/carousel-log/carousel/internal/gateway/tlog"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/server/heap"
@@ -32,7 +33,7 @@ func newGatewayCommand() *cobra.Command {
 		Short: "Serve the log to programs in any language, and check every answer for them",
 		Long: `Serve the log to programs in any language, until stopped. The gateway trusts no single
 replica: it checks every index and entry, and passes over replicas that fail or lie.
-It prints each address that it serves.
+It prints each address that it serves. Under /tlog/ it serves a transparency log.
 
 On loopback it needs no TLS and no token. On any other address it requires both: put
 tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
@@ -106,6 +107,9 @@ func (f *gatewayFlags) serve(command *cobra.Command) error {
 func (f *gatewayFlags) serveHTTP(command *cobra.Command, g *gateway.Gateway) error {
 	listener, err := g.Listen("--http", f.http)
 	if err != nil {
+		return err
+	}
+	if err := tlog.Add(g); err != nil {
 		return err
 	}
 	scheme := "http"

@@ -37,6 +37,7 @@ func groups() []group {
 			newAppendCommand(),
 			newBenchCommand(),
 			newGatewayCommand(),
+			newPolicyCommand(),
 			newReadCommand(),
 			newReceiptCommand(),
 			newStatusCommand(),

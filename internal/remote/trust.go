@@ -19,8 +19,9 @@ type trust struct {
 	mutex        sync.Mutex
 	certificates [8]*wire.Certificate // the last ones proved, so that each costs one check
 	count        int
-	length       uint64    // the log is at least this long
-	heardAt      time.Time // when length was last known to be up to date
+	length       uint64        // the log is at least this long
+	root         digest.Digest // of the tree of that length
+	heardAt      time.Time     // when length was last known to be up to date
 }
 
 func (t *trust) find(header wire.Header) *wire.Certificate {
@@ -38,7 +39,9 @@ func (t *trust) add(certificate *wire.Certificate) {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
 	t.certificates[t.count%len(t.certificates)] = certificate
-	t.count, t.length = t.count+1, max(t.length, certificate.Header.Length)
+	if t.count++; certificate.Header.Length > t.length {
+		t.length, t.root = certificate.Header.Length, certificate.Header.Root
+	}
 }
 
 func (t *trust) certified() (length uint64, age time.Duration) {

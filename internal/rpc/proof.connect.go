@@ -40,6 +40,10 @@ const (
 	ProofServicePositionProcedure = "/carousel.v1.ProofService/Position"
 	// ProofServiceFindProcedure is the fully-qualified name of the ProofService's Find RPC.
 	ProofServiceFindProcedure = "/carousel.v1.ProofService/Find"
+	// ProofServiceNodesProcedure is the fully-qualified name of the ProofService's Nodes RPC.
+	ProofServiceNodesProcedure = "/carousel.v1.ProofService/Nodes"
+	// ProofServiceCosignProcedure is the fully-qualified name of the ProofService's Cosign RPC.
+	ProofServiceCosignProcedure = "/carousel.v1.ProofService/Cosign"
 	// ProofServiceMembersProcedure is the fully-qualified name of the ProofService's Members RPC.
 	ProofServiceMembersProcedure = "/carousel.v1.ProofService/Members"
 	// ProofServiceChangeMembersProcedure is the fully-qualified name of the ProofService's
@@ -60,6 +64,11 @@ type ProofServiceClient interface {
 	// Find says which keyed requests are in the log. No certificate covers its
 	// answer, so callers ask F+1 voters. It needs no token.
 	Find(context.Context, *FindRequest) (*FindResponse, error)
+	// Nodes returns a run of hashes from one level of the tree, with its proof.
+	Nodes(context.Context, *NodesRequest) (*NodesResponse, error)
+	// Cosign signs the checkpoint of a length that has lately committed here, as
+	// C2SP's tlog-cosignature says. It needs no token.
+	Cosign(context.Context, *CosignRequest) (*CosignResponse, error)
 	// Members leads from an epoch to later ones. It needs no token.
 	Members(context.Context, *MembersRequest) (*MembersResponse, error)
 	// ChangeMembers orders a change that enough members have approved.
@@ -101,6 +110,18 @@ func NewProofServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(proofServiceMethods.ByName("Find")),
 			connect.WithClientOptions(opts...),
 		),
+		nodes: connect.NewClient[NodesRequest, NodesResponse](
+			httpClient,
+			baseURL+ProofServiceNodesProcedure,
+			connect.WithSchema(proofServiceMethods.ByName("Nodes")),
+			connect.WithClientOptions(opts...),
+		),
+		cosign: connect.NewClient[CosignRequest, CosignResponse](
+			httpClient,
+			baseURL+ProofServiceCosignProcedure,
+			connect.WithSchema(proofServiceMethods.ByName("Cosign")),
+			connect.WithClientOptions(opts...),
+		),
 		members: connect.NewClient[MembersRequest, MembersResponse](
 			httpClient,
 			baseURL+ProofServiceMembersProcedure,
@@ -122,6 +143,8 @@ type proofServiceClient struct {
 	fetch         *connect.Client[FetchRequest, FetchResponse]
 	position      *connect.Client[PositionRequest, PositionResponse]
 	find          *connect.Client[FindRequest, FindResponse]
+	nodes         *connect.Client[NodesRequest, NodesResponse]
+	cosign        *connect.Client[CosignRequest, CosignResponse]
 	members       *connect.Client[MembersRequest, MembersResponse]
 	changeMembers *connect.Client[ChangeMembersRequest, ChangeMembersResponse]
 }
@@ -152,6 +175,24 @@ func (c *proofServiceClient) Position(ctx context.Context, req *PositionRequest)
 // Find calls carousel.v1.ProofService.Find.
 func (c *proofServiceClient) Find(ctx context.Context, req *FindRequest) (*FindResponse, error) {
 	response, err := c.find.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Nodes calls carousel.v1.ProofService.Nodes.
+func (c *proofServiceClient) Nodes(ctx context.Context, req *NodesRequest) (*NodesResponse, error) {
+	response, err := c.nodes.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Cosign calls carousel.v1.ProofService.Cosign.
+func (c *proofServiceClient) Cosign(ctx context.Context, req *CosignRequest) (*CosignResponse, error) {
+	response, err := c.cosign.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -189,6 +230,11 @@ type ProofServiceHandler interface {
 	// Find says which keyed requests are in the log. No certificate covers its
 	// answer, so callers ask F+1 voters. It needs no token.
 	Find(context.Context, *FindRequest) (*FindResponse, error)
+	// Nodes returns a run of hashes from one level of the tree, with its proof.
+	Nodes(context.Context, *NodesRequest) (*NodesResponse, error)
+	// Cosign signs the checkpoint of a length that has lately committed here, as
+	// C2SP's tlog-cosignature says. It needs no token.
+	Cosign(context.Context, *CosignRequest) (*CosignResponse, error)
 	// Members leads from an epoch to later ones. It needs no token.
 	Members(context.Context, *MembersRequest) (*MembersResponse, error)
 	// ChangeMembers orders a change that enough members have approved.
@@ -226,6 +272,18 @@ func NewProofServiceHandler(svc ProofServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(proofServiceMethods.ByName("Find")),
 		connect.WithHandlerOptions(opts...),
 	)
+	proofServiceNodesHandler := connect.NewUnaryHandlerSimple(
+		ProofServiceNodesProcedure,
+		svc.Nodes,
+		connect.WithSchema(proofServiceMethods.ByName("Nodes")),
+		connect.WithHandlerOptions(opts...),
+	)
+	proofServiceCosignHandler := connect.NewUnaryHandlerSimple(
+		ProofServiceCosignProcedure,
+		svc.Cosign,
+		connect.WithSchema(proofServiceMethods.ByName("Cosign")),
+		connect.WithHandlerOptions(opts...),
+	)
 	proofServiceMembersHandler := connect.NewUnaryHandlerSimple(
 		ProofServiceMembersProcedure,
 		svc.Members,
@@ -248,6 +306,10 @@ func NewProofServiceHandler(svc ProofServiceHandler, opts ...connect.HandlerOpti
 			proofServicePositionHandler.ServeHTTP(w, r)
 		case ProofServiceFindProcedure:
 			proofServiceFindHandler.ServeHTTP(w, r)
+		case ProofServiceNodesProcedure:
+			proofServiceNodesHandler.ServeHTTP(w, r)
+		case ProofServiceCosignProcedure:
+			proofServiceCosignHandler.ServeHTTP(w, r)
 		case ProofServiceMembersProcedure:
 			proofServiceMembersHandler.ServeHTTP(w, r)
 		case ProofServiceChangeMembersProcedure:
@@ -275,6 +337,14 @@ func (UnimplementedProofServiceHandler) Position(context.Context, *PositionReque
 
 func (UnimplementedProofServiceHandler) Find(context.Context, *FindRequest) (*FindResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.ProofService.Find is not implemented"))
+}
+
+func (UnimplementedProofServiceHandler) Nodes(context.Context, *NodesRequest) (*NodesResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.ProofService.Nodes is not implemented"))
+}
+
+func (UnimplementedProofServiceHandler) Cosign(context.Context, *CosignRequest) (*CosignResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("carousel.v1.ProofService.Cosign is not implemented"))
 }
 
 func (UnimplementedProofServiceHandler) Members(context.Context, *MembersRequest) (*MembersResponse, error) {

@@ -793,6 +793,229 @@ func (x *FindResponse) GetIndexes() []uint64 {
 	return nil
 }
 
+type NodesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The leaves are level 0.
+	Level uint32 `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
+	First uint64 `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
+	// At most 256.
+	Count uint32 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	// Prove them in the tree of this length.
+	Length        uint64 `protobuf:"varint,4,opt,name=length,proto3" json:"length,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodesRequest) Reset() {
+	*x = NodesRequest{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodesRequest) ProtoMessage() {}
+
+func (x *NodesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodesRequest.ProtoReflect.Descriptor instead.
+func (*NodesRequest) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *NodesRequest) GetLevel() uint32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *NodesRequest) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *NodesRequest) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *NodesRequest) GetLength() uint64 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+type NodesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 32 bytes for each node; none if the log here is shorter than the length.
+	Nodes []byte `protobuf:"bytes,1,opt,name=nodes,proto3" json:"nodes,omitempty"`
+	// As in Proof, for the leaves under the nodes.
+	Path []byte `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	// If not 0, retention has dropped the nodes, and keeps the entries from this index on.
+	FirstIndex    uint64 `protobuf:"varint,3,opt,name=first_index,json=firstIndex,proto3" json:"first_index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodesResponse) Reset() {
+	*x = NodesResponse{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodesResponse) ProtoMessage() {}
+
+func (x *NodesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodesResponse.ProtoReflect.Descriptor instead.
+func (*NodesResponse) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *NodesResponse) GetNodes() []byte {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
+}
+
+func (x *NodesResponse) GetPath() []byte {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *NodesResponse) GetFirstIndex() uint64 {
+	if x != nil {
+		return x.FirstIndex
+	}
+	return 0
+}
+
+type CosignRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Length        uint64                 `protobuf:"varint,1,opt,name=length,proto3" json:"length,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CosignRequest) Reset() {
+	*x = CosignRequest{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CosignRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CosignRequest) ProtoMessage() {}
+
+func (x *CosignRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CosignRequest.ProtoReflect.Descriptor instead.
+func (*CosignRequest) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *CosignRequest) GetLength() uint64 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+type CosignResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The time in seconds, a big-endian 64-bit number, and then the signature.
+	Cosignature   []byte `protobuf:"bytes,1,opt,name=cosignature,proto3" json:"cosignature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CosignResponse) Reset() {
+	*x = CosignResponse{}
+	mi := &file_carousel_v1_proof_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CosignResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CosignResponse) ProtoMessage() {}
+
+func (x *CosignResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_carousel_v1_proof_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CosignResponse.ProtoReflect.Descriptor instead.
+func (*CosignResponse) Descriptor() ([]byte, []int) {
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *CosignResponse) GetCosignature() []byte {
+	if x != nil {
+		return x.Cosignature
+	}
+	return nil
+}
+
 type MembersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The latest epoch that the caller knows.
@@ -805,7 +1028,7 @@ type MembersRequest struct {
 
 func (x *MembersRequest) Reset() {
 	*x = MembersRequest{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	mi := &file_carousel_v1_proof_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -817,7 +1040,7 @@ func (x *MembersRequest) String() string {
 func (*MembersRequest) ProtoMessage() {}
 
 func (x *MembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[10]
+	mi := &file_carousel_v1_proof_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -830,7 +1053,7 @@ func (x *MembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersRequest.ProtoReflect.Descriptor instead.
 func (*MembersRequest) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{10}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *MembersRequest) GetEpoch() uint64 {
@@ -857,7 +1080,7 @@ type MembersResponse struct {
 
 func (x *MembersResponse) Reset() {
 	*x = MembersResponse{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	mi := &file_carousel_v1_proof_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -869,7 +1092,7 @@ func (x *MembersResponse) String() string {
 func (*MembersResponse) ProtoMessage() {}
 
 func (x *MembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[11]
+	mi := &file_carousel_v1_proof_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -882,7 +1105,7 @@ func (x *MembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersResponse.ProtoReflect.Descriptor instead.
 func (*MembersResponse) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{11}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *MembersResponse) GetTransitions() [][]byte {
@@ -902,7 +1125,7 @@ type ChangeMembersRequest struct {
 
 func (x *ChangeMembersRequest) Reset() {
 	*x = ChangeMembersRequest{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[12]
+	mi := &file_carousel_v1_proof_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -914,7 +1137,7 @@ func (x *ChangeMembersRequest) String() string {
 func (*ChangeMembersRequest) ProtoMessage() {}
 
 func (x *ChangeMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[12]
+	mi := &file_carousel_v1_proof_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -927,7 +1150,7 @@ func (x *ChangeMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangeMembersRequest.ProtoReflect.Descriptor instead.
 func (*ChangeMembersRequest) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{12}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ChangeMembersRequest) GetChange() []byte {
@@ -946,7 +1169,7 @@ type ChangeMembersResponse struct {
 
 func (x *ChangeMembersResponse) Reset() {
 	*x = ChangeMembersResponse{}
-	mi := &file_carousel_v1_proof_proto_msgTypes[13]
+	mi := &file_carousel_v1_proof_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +1181,7 @@ func (x *ChangeMembersResponse) String() string {
 func (*ChangeMembersResponse) ProtoMessage() {}
 
 func (x *ChangeMembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_carousel_v1_proof_proto_msgTypes[13]
+	mi := &file_carousel_v1_proof_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +1194,7 @@ func (x *ChangeMembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangeMembersResponse.ProtoReflect.Descriptor instead.
 func (*ChangeMembersResponse) Descriptor() ([]byte, []int) {
-	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{13}
+	return file_carousel_v1_proof_proto_rawDescGZIP(), []int{17}
 }
 
 var File_carousel_v1_proof_proto protoreflect.FileDescriptor
@@ -1034,7 +1257,21 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\fFindResponse\x12\x16\n" +
 	"\x06length\x18\x01 \x01(\x04R\x06length\x12\x16\n" +
 	"\x06places\x18\x02 \x03(\rR\x06places\x12\x18\n" +
-	"\aindexes\x18\x03 \x03(\x04R\aindexes\"G\n" +
+	"\aindexes\x18\x03 \x03(\x04R\aindexes\"h\n" +
+	"\fNodesRequest\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\rR\x05level\x12\x14\n" +
+	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\rR\x05count\x12\x16\n" +
+	"\x06length\x18\x04 \x01(\x04R\x06length\"Z\n" +
+	"\rNodesResponse\x12\x14\n" +
+	"\x05nodes\x18\x01 \x01(\fR\x05nodes\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\fR\x04path\x12\x1f\n" +
+	"\vfirst_index\x18\x03 \x01(\x04R\n" +
+	"firstIndex\"'\n" +
+	"\rCosignRequest\x12\x16\n" +
+	"\x06length\x18\x01 \x01(\x04R\x06length\"2\n" +
+	"\x0eCosignResponse\x12 \n" +
+	"\vcosignature\x18\x01 \x01(\fR\vcosignature\"G\n" +
 	"\x0eMembersRequest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x1f\n" +
 	"\vknows_third\x18\x02 \x01(\bR\n" +
@@ -1049,12 +1286,14 @@ const file_carousel_v1_proof_proto_rawDesc = "" +
 	"\x0fREFUSAL_TOO_OLD\x10\x01\x12\x13\n" +
 	"\x0fREFUSAL_TOO_NEW\x10\x02\x12\x12\n" +
 	"\x0eREFUSAL_ORPHAN\x10\x03\x12\x14\n" +
-	"\x10REFUSAL_REJECTED\x10\x042\xb9\x03\n" +
+	"\x10REFUSAL_REJECTED\x10\x042\xbc\x04\n" +
 	"\fProofService\x12E\n" +
 	"\x06Submit\x12\x1a.carousel.v1.SubmitRequest\x1a\x1b.carousel.v1.SubmitResponse(\x010\x01\x12>\n" +
 	"\x05Fetch\x12\x19.carousel.v1.FetchRequest\x1a\x1a.carousel.v1.FetchResponse\x12G\n" +
 	"\bPosition\x12\x1c.carousel.v1.PositionRequest\x1a\x1d.carousel.v1.PositionResponse\x12;\n" +
-	"\x04Find\x12\x18.carousel.v1.FindRequest\x1a\x19.carousel.v1.FindResponse\x12D\n" +
+	"\x04Find\x12\x18.carousel.v1.FindRequest\x1a\x19.carousel.v1.FindResponse\x12>\n" +
+	"\x05Nodes\x12\x19.carousel.v1.NodesRequest\x1a\x1a.carousel.v1.NodesResponse\x12A\n" +
+	"\x06Cosign\x12\x1a.carousel.v1.CosignRequest\x1a\x1b.carousel.v1.CosignResponse\x12D\n" +
 	"\aMembers\x12\x1b.carousel.v1.MembersRequest\x1a\x1c.carousel.v1.MembersResponse\x12V\n" +
 	"\rChangeMembers\x12!.carousel.v1.ChangeMembersRequest\x1a\".carousel.v1.ChangeMembersResponseB\x9d\x01\n" +
 	"\x0fcom.carousel.v1B\n" +
@@ -1073,7 +1312,7 @@ func file_carousel_v1_proof_proto_rawDescGZIP() []byte {
 }
 
 var file_carousel_v1_proof_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_carousel_v1_proof_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_carousel_v1_proof_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_carousel_v1_proof_proto_goTypes = []any{
 	(Refusal)(0),                  // 0: carousel.v1.Refusal
 	(*Proof)(nil),                 // 1: carousel.v1.Proof
@@ -1086,35 +1325,43 @@ var file_carousel_v1_proof_proto_goTypes = []any{
 	(*PositionResponse)(nil),      // 8: carousel.v1.PositionResponse
 	(*FindRequest)(nil),           // 9: carousel.v1.FindRequest
 	(*FindResponse)(nil),          // 10: carousel.v1.FindResponse
-	(*MembersRequest)(nil),        // 11: carousel.v1.MembersRequest
-	(*MembersResponse)(nil),       // 12: carousel.v1.MembersResponse
-	(*ChangeMembersRequest)(nil),  // 13: carousel.v1.ChangeMembersRequest
-	(*ChangeMembersResponse)(nil), // 14: carousel.v1.ChangeMembersResponse
-	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
+	(*NodesRequest)(nil),          // 11: carousel.v1.NodesRequest
+	(*NodesResponse)(nil),         // 12: carousel.v1.NodesResponse
+	(*CosignRequest)(nil),         // 13: carousel.v1.CosignRequest
+	(*CosignResponse)(nil),        // 14: carousel.v1.CosignResponse
+	(*MembersRequest)(nil),        // 15: carousel.v1.MembersRequest
+	(*MembersResponse)(nil),       // 16: carousel.v1.MembersResponse
+	(*ChangeMembersRequest)(nil),  // 17: carousel.v1.ChangeMembersRequest
+	(*ChangeMembersResponse)(nil), // 18: carousel.v1.ChangeMembersResponse
+	(*durationpb.Duration)(nil),   // 19: google.protobuf.Duration
 }
 var file_carousel_v1_proof_proto_depIdxs = []int32{
 	1,  // 0: carousel.v1.SubmitResponse.proof:type_name -> carousel.v1.Proof
 	0,  // 1: carousel.v1.SubmitResponse.refusal:type_name -> carousel.v1.Refusal
 	4,  // 2: carousel.v1.SubmitResponse.pace:type_name -> carousel.v1.Pace
-	15, // 3: carousel.v1.Pace.commit_time:type_name -> google.protobuf.Duration
-	15, // 4: carousel.v1.FetchRequest.wait:type_name -> google.protobuf.Duration
+	19, // 3: carousel.v1.Pace.commit_time:type_name -> google.protobuf.Duration
+	19, // 4: carousel.v1.FetchRequest.wait:type_name -> google.protobuf.Duration
 	1,  // 5: carousel.v1.FetchResponse.proof:type_name -> carousel.v1.Proof
 	4,  // 6: carousel.v1.PositionResponse.pace:type_name -> carousel.v1.Pace
-	15, // 7: carousel.v1.PositionResponse.waiting:type_name -> google.protobuf.Duration
+	19, // 7: carousel.v1.PositionResponse.waiting:type_name -> google.protobuf.Duration
 	2,  // 8: carousel.v1.ProofService.Submit:input_type -> carousel.v1.SubmitRequest
 	5,  // 9: carousel.v1.ProofService.Fetch:input_type -> carousel.v1.FetchRequest
 	7,  // 10: carousel.v1.ProofService.Position:input_type -> carousel.v1.PositionRequest
 	9,  // 11: carousel.v1.ProofService.Find:input_type -> carousel.v1.FindRequest
-	11, // 12: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
-	13, // 13: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
-	3,  // 14: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
-	6,  // 15: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
-	8,  // 16: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
-	10, // 17: carousel.v1.ProofService.Find:output_type -> carousel.v1.FindResponse
-	12, // 18: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
-	14, // 19: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
-	14, // [14:20] is the sub-list for method output_type
-	8,  // [8:14] is the sub-list for method input_type
+	11, // 12: carousel.v1.ProofService.Nodes:input_type -> carousel.v1.NodesRequest
+	13, // 13: carousel.v1.ProofService.Cosign:input_type -> carousel.v1.CosignRequest
+	15, // 14: carousel.v1.ProofService.Members:input_type -> carousel.v1.MembersRequest
+	17, // 15: carousel.v1.ProofService.ChangeMembers:input_type -> carousel.v1.ChangeMembersRequest
+	3,  // 16: carousel.v1.ProofService.Submit:output_type -> carousel.v1.SubmitResponse
+	6,  // 17: carousel.v1.ProofService.Fetch:output_type -> carousel.v1.FetchResponse
+	8,  // 18: carousel.v1.ProofService.Position:output_type -> carousel.v1.PositionResponse
+	10, // 19: carousel.v1.ProofService.Find:output_type -> carousel.v1.FindResponse
+	12, // 20: carousel.v1.ProofService.Nodes:output_type -> carousel.v1.NodesResponse
+	14, // 21: carousel.v1.ProofService.Cosign:output_type -> carousel.v1.CosignResponse
+	16, // 22: carousel.v1.ProofService.Members:output_type -> carousel.v1.MembersResponse
+	18, // 23: carousel.v1.ProofService.ChangeMembers:output_type -> carousel.v1.ChangeMembersResponse
+	16, // [16:24] is the sub-list for method output_type
+	8,  // [8:16] is the sub-list for method input_type
 	8,  // [8:8] is the sub-list for extension type_name
 	8,  // [8:8] is the sub-list for extension extendee
 	0,  // [0:8] is the sub-list for field type_name
@@ -1131,7 +1378,7 @@ func file_carousel_v1_proof_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_carousel_v1_proof_proto_rawDesc), len(file_carousel_v1_proof_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -66,10 +66,15 @@ func subtree(nodes Nodes, low, high uint64) (digest.Digest, error) {
 
 // Verify checks that leaves begin at index first of the tree with that length and root.
 func Verify(leaves []digest.Digest, first uint64, proof []digest.Digest, length uint64, root digest.Digest) error {
-	count, used := uint64(len(leaves)), 0
-	if !inside(first, count, length) {
+	return Tree{length, root}.Verify(0, leaves, first, proof)
+}
+
+// Verify checks that nodes begin at an index of one level of t.
+func (t Tree) Verify(level int, nodes []digest.Digest, index uint64, proof []digest.Digest) error {
+	if !(Run{level, index, uint64(len(nodes))}).Within(t.Length) {
 		return ErrProof
 	}
+	first, count, used := index<<level, uint64(len(nodes))<<level, 0
 	var walk func(low, high uint64) digest.Digest
 	walk = func(low, high uint64) digest.Digest {
 		switch {
@@ -80,14 +85,14 @@ func Verify(leaves []digest.Digest, first uint64, proof []digest.Digest, length 
 			return proof[used-1]
 		case low >= first && high <= first+count:
 			var subtree Frontier
-			subtree.Append(leaves[low-first:high-first], nil)
+			subtree.Append(nodes[(low-first)>>level:(high-first)>>level], nil)
 			return subtree.Root()
 		}
 		middle := split(low, high)
 		left := walk(low, middle)
 		return Parent(left, walk(middle, high))
 	}
-	if computed := walk(0, length); computed != root || used != len(proof) {
+	if computed := walk(0, t.Length); computed != t.Root || used != len(proof) {
 		return ErrProof
 	}
 	return nil

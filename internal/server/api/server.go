@@ -6,6 +6,7 @@ import (
 	"log/slog"
 
 	"connectrpc.com/connect"
+	"golang.org/x/time/rate"
 
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/rpc"
@@ -18,6 +19,7 @@ import (
 // Options describe a server. Backend and Replica are required.
 type Options struct {
 	Backend Backend
+	Tree    Tree            // without it, the replica has no part in a transparency log
 	Replica *config.Replica // its key, limits, tokens and certificate
 	Ready   func() error    // returns why clients should go elsewhere
 	Check   ledger.Check
@@ -34,6 +36,8 @@ type service struct {
 	// fileTrouble says why the tokens or the certificate in force are not those on the disk.
 	fileTrouble func() error
 	turns       *quota.Turns
+	hashing     *quota.Turns // of the tree's nodes
+	cosigner    *cosigner
 }
 
 // NewServer reads the replica's tokens and certificate.
@@ -48,7 +52,7 @@ func NewServer(o Options) (*Server, error) {
 		return nil, err
 	}
 	fileTrouble := func() error { return cmp.Or(keeper.Trouble(), tlsTrouble()) }
-	s, options := &service{o, fileTrouble, quota.NewTurns(turnWeight)}, endpoint.HandlerOptions()
+	s, options := &service{o, fileTrouble, quota.NewTurns(turnWeight), quota.NewTurns(1), &cosigner{rates: map[string]*rate.Limiter{}}}, endpoint.HandlerOptions()
 	server := endpoint.New(endpoint.Options{TLS: security, Tokens: keeper, Limits: limits, Logger: o.Logger})
 	server.Handle(LogRoutes(replicaLog{s}, options, rpc.ProofServiceName)...)
 	server.Handle(proofRoutes(s, options)...)
@@ -57,7 +61,7 @@ func NewServer(o Options) (*Server, error) {
 
 func proofRoutes(s *service, options connect.HandlerOption) []endpoint.Route {
 	_, methods := rpc.NewProofServiceHandler(proofService{s}, options)
-	return []endpoint.Route{
+	routes := []endpoint.Route{
 		{Pattern: rpc.ProofServiceSubmitProcedure, Needs: access.Append, Shape: endpoint.BidiStream, Handler: methods},
 		{Pattern: rpc.ProofServiceChangeMembersProcedure, Needs: access.Append, Shape: endpoint.Unary, Handler: methods},
 		{Pattern: rpc.ProofServiceFetchProcedure, Needs: access.Read, Shape: endpoint.Unary, Handler: methods},
@@ -65,4 +69,10 @@ func proofRoutes(s *service, options connect.HandlerOption) []endpoint.Route {
 		{Pattern: rpc.ProofServiceMembersProcedure, Needs: endpoint.Anyone, Shape: endpoint.Unary, Handler: methods},
 		{Pattern: rpc.ProofServiceFindProcedure, Needs: endpoint.Anyone, Shape: endpoint.Unary, Handler: methods, QueryBytes: findBytes},
 	}
+	if s.Tree == nil {
+		return routes
+	}
+	return append(routes,
+		endpoint.Route{Pattern: rpc.ProofServiceNodesProcedure, Needs: access.Read, Shape: endpoint.Unary, Handler: methods},
+		endpoint.Route{Pattern: rpc.ProofServiceCosignProcedure, Needs: endpoint.Anyone, Shape: endpoint.Unary, Handler: methods})
 }

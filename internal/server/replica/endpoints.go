@@ -45,7 +45,7 @@ func (s *Server) openClientServer() error {
 		c.Logger.Warn("this process may open too few files for limits.connections, and takes fewer clients; raise its limit (ulimit -n)",
 			"open_files", connlimit.Descriptors(), "connections", s.limits.clients)
 	}
-	service, err := api.NewServer(api.Options{Backend: s, Replica: &limited, Ready: s.Ready, Check: c.Check, Logger: c.Logger, Version: c.Version})
+	service, err := api.NewServer(api.Options{Backend: s, Tree: s, Replica: &limited, Ready: s.Ready, Check: c.Check, Logger: c.Logger, Version: c.Version})
 	if err == nil {
 		s.endpoints.clients = service
 		s.endpoints.all = append(s.endpoints.all, endpoint{"clients", listener, service.Serve, service.Close})

@@ -2,12 +2,16 @@ package replica
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 // A head is the last commit as readers see it. Reads do not take the engine's mutex.
-type head struct{ last atomic.Pointer[commit] }
+type head struct {
+	last   atomic.Pointer[commit]
+	growth growth
+}
 
 type commit struct {
 	certificate *wire.Certificate
@@ -21,6 +25,11 @@ func newHead() *head {
 }
 
 func (h *head) publish(certificate *wire.Certificate) {
+	var length uint64
+	if certificate != nil {
+		length = certificate.Header.Length
+	}
+	h.growth.record(length, time.Now())
 	close(h.last.Swap(&commit{certificate, make(chan struct{})}).later)
 }
 

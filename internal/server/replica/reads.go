@@ -41,6 +41,15 @@ func (s *Server) Prove(first, count, length uint64) (proof []digest.Digest, err 
 	return proof, err
 }
 
+// Node implements api.Tree.
+func (s *Server) Node(level int, index uint64) (node digest.Digest, err error) {
+	err = s.readRepairing(func(reader *store.Reader) (err error) {
+		node, err = reader.Node(level, index)
+		return err
+	})
+	return node, err
+}
+
 // Transitions returns those that end the given epoch and each later one.
 func (s *Server) Transitions(epoch uint64) (all []wire.Transition, err error) {
 	err = s.reading(func(reader *store.Reader) error {

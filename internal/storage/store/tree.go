@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"math/bits"
 	"sync"
 
@@ -65,6 +66,15 @@ func (r *Reader) Prove(first, count, length uint64) ([]digest.Digest, error) {
 		length = 0 // which merkle.Prove refuses
 	}
 	return merkle.Prove(nodes, first, count, length)
+}
+
+// Node is a merkle.Nodes over the committed log.
+func (r *Reader) Node(level int, index uint64) (digest.Digest, error) {
+	v := r.view.Load()
+	if index >= v.header().Length>>level {
+		return digest.Digest{}, errors.New("the tree has no such node")
+	}
+	return r.node(v, place{level, index})
 }
 
 // frontier returns the tree's frontier at a length that is not below the base.

@@ -94,7 +94,7 @@ func (c *Cluster) serve(listener net.Listener) {
 	limits.Connections, limits.RequestBytes = cmp.Or(given.Connections, limits.Connections), cmp.Or(given.RequestBytes, limits.RequestBytes)
 	limits.RequestsPerSecond, limits.Memory = given.RequestsPerSecond, given.Memory
 	c.populate(r)
-	server, err := api.NewServer(api.Options{Backend: r, Replica: settings, Check: c.options.Check, Version: "test"})
+	server, err := api.NewServer(api.Options{Backend: r, Tree: r, Replica: settings, Check: c.options.Check, Version: "test"})
 	must(err)
 	r.server, c.Replicas = server, append(c.Replicas, r)
 	go func() { must(server.Serve(listener)) }()
