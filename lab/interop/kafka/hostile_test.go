@@ -16,7 +16,7 @@ import (
 )
 
 // BenchmarkHostileClients has many connections each send something costly, and read nothing. It reports
-// the gateway's memory, and the longest that another client waits to produce and fetch. Run it with -benchtime 1x.
+// the gateway's memory, and the longest that a client of another name waits to produce and fetch. Run it with -benchtime 1x.
 func BenchmarkHostileClients(b *testing.B) {
 	large := kt.Produce("t", 0, kt.Batch(kt.Nobody, 0, kt.Record{Value: make([]byte, 900_000)}))
 	bomb := kt.Produce("t", 0, kt.Batch(kt.Nobody, 1, kt.Record{Value: make([]byte, 50<<20)}))
@@ -37,6 +37,7 @@ func BenchmarkHostileClients(b *testing.B) {
 		b.Run(load.name, func(b *testing.B) {
 			g := startCluster(b, 1).startGateway()
 			honest := kt.Dial(b, g.address)
+			honest.ClientID = "honest"
 			roundTrip := func() time.Duration {
 				start := time.Now()
 				produced := kt.Do[*kmsg.ProduceResponse](honest, large).Topics[0].Partitions[0]

@@ -22,6 +22,7 @@ type call struct {
 	batches     []*io.SectionReader // of a Produce, until it has begun
 	correlation uint32
 	clientID    string
+	client      string // who takes turns with others: the token's name, or without tokens the client id
 	arrived     time.Time
 	mayWrite    bool
 
@@ -68,22 +69,36 @@ func (c *call) answer() error {
 	return c.send(message, share)
 }
 
+// borrow waits for a share of the replies' memory, in the client's turn.
+func (c *call) borrow(bytes int) (share spool.Share, err error) {
+	if bytes <= spool.SmallBytes {
+		return share, nil
+	}
+	err = c.forReplies.pass(c.ctx, c.client, func() error {
+		share, err = c.replies.Reserve(c.ctx, bytes)
+		return err
+	})
+	return share, err
+}
+
 // reserve waits for the memory of a reply: once for its parts, and once for their encoding.
 func (c *call) reserve(bytes int) (err error) {
 	c.bytes = bytes
-	c.share, err = c.replies.Reserve(c.ctx, 2*bytes)
+	c.share, err = c.borrow(2 * bytes)
 	return err
 }
 
-// list builds a reply whose size is known only afterwards. So only one such is built at a time.
+// list builds a reply whose size is known only afterwards. So only one such is built at a
+// time, and since others wait for it, it does not wait behind its own client for memory.
 func (c *call) list(build func() (bytes int, err error)) error {
-	c.listing.Lock()
-	defer c.listing.Unlock()
-	bytes, err := build()
-	if err != nil {
+	return c.forListing.pass(c.ctx, c.client, func() (err error) {
+		c.listing.Lock()
+		defer c.listing.Unlock()
+		if c.bytes, err = build(); err == nil {
+			c.share, err = c.replies.Reserve(c.ctx, 2*c.bytes)
+		}
 		return err
-	}
-	return c.reserve(bytes)
+	})
 }
 
 // within returns a context for a wait that a client has set, within bounds.

@@ -39,7 +39,7 @@ func (c *call) authorize() error {
 	key := kmsg.Key(c.request.Key())
 	switch {
 	case c.Tokens == nil:
-		c.mayWrite = true
+		c.mayWrite, c.client = true, c.clientID
 		c.hear(c.conn, "anyone")
 		return nil
 	case c.login.step == done:
@@ -47,7 +47,7 @@ func (c *call) authorize() error {
 		if !known {
 			return errors.New("its token has been revoked")
 		}
-		c.mayWrite = holder.Right.Allows(access.Append)
+		c.mayWrite, c.client = holder.Right.Allows(access.Append), holder.Name
 		c.hear(c.conn, holder.Name)
 		return holder.Rate.Wait(c.ctx)
 	case key == kmsg.ApiVersions || key == kmsg.SASLHandshake || key == kmsg.SASLAuthenticate:

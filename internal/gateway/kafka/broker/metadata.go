@@ -114,7 +114,7 @@ func (c *call) ensure(names []string, create bool) (absent func(name string) int
 	code := errcode.UnknownTopicOrPartition
 	if names = c.missing(names); len(names) > 0 && c.sync() != nil {
 		code = errcode.LeaderNotAvailable
-	} else if names = c.missing(names); len(names) > 0 && create && c.mayWrite && c.Index.Room() > 0 {
+	} else if names = c.missing(names); len(names) > 0 && c.mayMake(names[0], create) {
 		var entries [][]byte
 		for _, name := range names[:min(len(names), maxFirstUses)] {
 			entries = append(entries, (&envelope.Topic{Name: name, Partitions: 1}).Append(nil))
@@ -132,6 +132,23 @@ func (c *call) ensure(names []string, create bool) (absent func(name string) int
 		}
 		return code
 	}
+}
+
+// mayMake logs why a first use makes no topic, since Metadata can tell its client only that there is none.
+func (c *call) mayMake(topic string, allowed bool) bool {
+	var cause string
+	switch {
+	case !c.mayWrite:
+		cause = errReadOnly.Message
+	case c.Index.Room() == 0:
+		cause = errNoRoom.Message
+	case !allowed:
+		cause = "the client asks that it not be made; set the client's AllowAutoTopicCreation, or run carousel topic create"
+	default:
+		return true
+	}
+	c.absences.Do(func() { c.warn("a Kafka client asks for a topic that does not exist", "topic", topic, "cause", cause) })
+	return false
 }
 
 func describeTopic(topic index.Topic, leader int32) kmsg.MetadataResponseTopic {

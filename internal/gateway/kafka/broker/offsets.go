@@ -58,7 +58,7 @@ func (c *call) offsetAt(topic string, partition int32, time int64) (offset, time
 
 // search reads one batch, and needs the memory for it.
 func (c *call) search(topic string, partition int32, time int64) (offset, timestamp int64, err error) {
-	share, err := c.replies.Reserve(c.ctx, wire.MaxEntryBytes)
+	share, err := c.borrow(wire.MaxEntryBytes)
 	if err != nil {
 		return -1, -1, err
 	}

@@ -2,6 +2,7 @@ package broker
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -16,6 +17,19 @@ type packer struct {
 	reader              batch.Reader
 	sent, entry, packed []byte
 	fingerprint         fingerprint
+}
+
+// takePacker waits for one in the client's turn.
+func (c *call) takePacker(ctx context.Context) (k *packer, err error) {
+	err = c.forPackers.pass(ctx, c.client, func() error {
+		select {
+		case k = <-c.packers:
+			return nil
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	})
+	return k, err
 }
 
 func (k *packer) load(records *io.SectionReader) error {

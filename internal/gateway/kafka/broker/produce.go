@@ -85,13 +85,11 @@ func (c *call) submit(ctx context.Context, p *production, records *io.SectionRea
 	if err := c.writable(ctx, p.topic, p.partition); err != nil {
 		return err
 	}
-	var k *packer
-	select {
-	case k = <-c.packers:
-		defer func() { c.packers <- k }() // only then, so that few batches wait in their expanded form
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	k, err := c.takePacker(ctx)
+	if err != nil {
+		return err
 	}
+	defer func() { c.packers <- k }() // only then, so that few batches wait in their expanded form
 	entries, err := k.pack(p, records)
 	if err != nil {
 		return err

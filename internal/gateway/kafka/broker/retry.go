@@ -43,7 +43,7 @@ func (f *fingerprint) addBytes(v []byte) {
 // retried returns the offset of a batch's earlier copy. Any writer can use a producer's
 // id and numbers, as can a replica that sees the batch on its way, so the records must match too.
 func (c *call) retried(p *production, offset int64) (int64, error) {
-	share, err := c.replies.Reserve(c.ctx, 2*wire.MaxEntryBytes)
+	share, err := c.borrow(2 * wire.MaxEntryBytes)
 	if err != nil {
 		return -1, err
 	}

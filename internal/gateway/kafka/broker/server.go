@@ -58,6 +58,9 @@ type Server struct {
 	packers           chan *packer
 	synced            atomic.Bool // the index has caught up with the log at some time
 	warnings          *rate.Limiter
+	absences          rate.Sometimes // a consumer may await its topic for long
+
+	forPackers, forReplies, forListing turnstile
 
 	mutex sync.Mutex
 	conns map[*conn]struct{}
@@ -68,7 +71,7 @@ func New(o Options) *Server {
 	s := &Server{
 		Options: o, conns: map[*conn]struct{}{}, packers: make(chan *packer, packers),
 		requests: spool.NewPool(o.Dir, requestMemory, spoolDisk), replies: spool.NewPool(o.Dir, replyMemory, spoolDisk),
-		decoded: semaphore.NewWeighted(decodedMemory), warnings: rate.NewLimiter(1, 20),
+		decoded: semaphore.NewWeighted(decodedMemory), warnings: rate.NewLimiter(1, 20), absences: rate.Sometimes{Interval: time.Minute},
 	}
 	for range packers {
 		s.packers <- new(packer)

@@ -15,11 +15,14 @@ import (
 // patience bounds a whole test's use of a connection.
 const patience = 2 * time.Minute
 
+const clientID = "test"
+
 // A Conn ends its test at any failure.
 type Conn struct {
 	net.Conn
-	t    testing.TB
-	sent int32
+	ClientID string
+	t        testing.TB
+	sent     int32
 }
 
 // Dial returns a connection that is closed when the test ends.
@@ -33,12 +36,16 @@ func Dial(t testing.TB, address string) *Conn {
 func Over(t testing.TB, socket net.Conn) *Conn {
 	require.NoError(t, socket.SetDeadline(time.Now().Add(patience)))
 	t.Cleanup(func() { socket.Close() })
-	return &Conn{Conn: socket, t: t}
+	return &Conn{Conn: socket, ClientID: clientID, t: t}
 }
 
 // Frame returns a request as it is sent.
 func Frame(request kmsg.Request, correlation int32) []byte {
-	return kmsg.NewRequestFormatter(kmsg.FormatterClientID("test")).AppendRequest(nil, request, correlation)
+	return frame(request, correlation, clientID)
+}
+
+func frame(request kmsg.Request, correlation int32, from string) []byte {
+	return kmsg.NewRequestFormatter(kmsg.FormatterClientID(from)).AppendRequest(nil, request, correlation)
 }
 
 // Send sends a request in its own version, and returns the function that reads its answer.
@@ -46,7 +53,7 @@ func Send[R kmsg.Response](c *Conn, request kmsg.Request) (receive func() R) {
 	c.t.Helper()
 	c.sent++
 	correlation := c.sent
-	_, err := c.Write(Frame(request, correlation))
+	_, err := c.Write(frame(request, correlation, c.ClientID))
 	require.NoError(c.t, err)
 	return func() R {
 		c.t.Helper()

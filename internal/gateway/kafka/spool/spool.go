@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// smallBytes is the size up to which a message needs no share of a Pool's memory.
-	smallBytes = 16 << 10
+	// SmallBytes is the size up to which a message needs no share of a Pool's memory.
+	SmallBytes = 16 << 10
 	// usualBytes is how much of a message needs no share of its disk.
 	usualBytes = 4 << 20
 	// pieceBytes is what a peer that has stopped keeps in memory.
@@ -45,7 +45,7 @@ type Share struct {
 
 // Reserve waits for a share in which to make a message. Its holder must not wait for another, or for a peer.
 func (p *Pool) Reserve(ctx context.Context, bytes int) (Share, error) {
-	if bytes <= smallBytes {
+	if bytes <= SmallBytes {
 		return Share{}, nil
 	}
 	share := Share{p, min(int64(bytes), p.capacity)}
@@ -69,10 +69,10 @@ func (s *Share) shrink(to int64) {
 // the memory until Close, so use a pool in which nobody waits to Reserve.
 func (p *Pool) Receive(from io.Reader, size int) (m *Message, err error) {
 	m = &Message{pool: p}
-	if size > smallBytes && p.memory.TryAcquire(int64(size)) {
+	if size > SmallBytes && p.memory.TryAcquire(int64(size)) {
 		m.share = Share{p, int64(size)}
 	}
-	if size <= smallBytes || m.share.bytes > 0 {
+	if size <= SmallBytes || m.share.bytes > 0 {
 		m.data = make([]byte, size)
 		_, err = io.ReadFull(from, m.data)
 	} else {
@@ -89,7 +89,7 @@ func (p *Pool) Receive(from io.Reader, size int) (m *Message, err error) {
 // Send writes a message, and releases the share that it was made in.
 func (p *Pool) Send(to io.Writer, data []byte, share Share) error {
 	size := int64(len(data))
-	if size <= smallBytes {
+	if size <= SmallBytes {
 		share.Release()
 		_, err := to.Write(data)
 		return err
