@@ -35,8 +35,13 @@ func newTopicCreateCommand() *cobra.Command {
 	return command
 }
 
-// create looks only afterwards, since of two entries that make a topic the first one counts.
+// create looks for the topic only afterwards, since of two entries that make a topic the first one counts.
 func (f *topicFlags) create(command *cobra.Command, c *remote.Cluster, topic envelope.Topic) error {
+	if f.dir != "" { // A topic is never deleted, so a wrong directory must fail first.
+		if _, err := f.ask(command, c, kafka.Query{}); err != nil {
+			return err
+		}
+	}
 	if _, err := c.Append(command.Context(), "", topic.Append(nil)); err != nil {
 		return err
 	}
