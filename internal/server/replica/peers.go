@@ -29,7 +29,11 @@ func (p *peers) learn(history cluster.History) bool {
 func (p *peers) follow(stored cluster.History, now time.Duration) []cluster.Member {
 	p.learn(stored)
 	p.formerUntil = now + formerGrace
-	return peersOf(p.history[max(0, len(stored)-2):])
+	first := uint64(max(0, len(stored)-2))
+	for _, recovered := range p.history.Recoveries() {
+		first = max(first, recovered.Epoch) // Those that it gave up have nothing to learn, and their keys may be stolen.
+	}
+	return peersOf(p.history[first:])
 }
 
 // dropFormer returns the latest members alone, once, when the others' time is up.

@@ -31,3 +31,10 @@ func TestFormerMembersStayLinkedForAWhile(t *testing.T) {
 	_, due = p.dropFormer(2, formerGrace+2)
 	require.False(t, due)
 }
+
+func TestMembersThatARecoveryGaveUpAreNotLinked(t *testing.T) {
+	history := cluster.History{{Members: membersWith(1, 2, 3)}, {Epoch: 1, Members: membersWith(1, 2), Recovery: cluster.Recovery{Height: 1}}}
+	p := peers{history: history}
+	require.Equal(t, membersWith(1, 2), p.follow(history[:1], 0))
+	require.Equal(t, membersWith(1, 2), p.follow(history, 0))
+}
