@@ -5,12 +5,21 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/placement"
+)
+
+const (
+	maxRequests = 1_000_000
+	// readingInterval is how finely a span can be cut.
+	readingInterval = 100 * time.Millisecond
+	// longestRun is how many times its usual length a span may grow to.
+	longestRun = 16
 )
 
 // A Bandwidth run loads a ring that is spread over the paper's regions. Only the
@@ -23,29 +32,37 @@ type Bandwidth struct {
 	// Requests is how many requests of one entry come each second. With 0, clients
 	// keep every replica's queue full of packed requests.
 	Requests int
-	// Warmup passes before Duration is measured. Both are simulated, and grow with the ring if 0.
+	// OneOrigin gives all the load to one replica, and not evenly to all.
+	OneOrigin bool
+	// Warmup passes before Duration is measured. Both are simulated. One that is 0
+	// grows with the ring, and then until the run has settled.
 	Warmup, Duration time.Duration
 	Trace            io.Writer // gets the replicas' logs, and each second's progress
 }
 
 // A Measurement is what a Bandwidth run saw. All its times are simulated.
 type Measurement struct {
+	Warmup, Duration time.Duration
 	EntriesPerSecond float64
-	PayloadShare     float64 // the committed entries' bytes, over what one link could carry
-	WireShare        float64 // all that the median replica sent, over the same
+	// PayloadShare is what the committed entries take of the mean link. Each crosses all links but one.
+	PayloadShare float64
+	WireShare    float64 // all that was sent, over the same
 	// Latencies run from a request to its commit at its origin. Under full queues
 	// they leave out the wait for a place in a batch.
-	P50, P99         time.Duration
+	P50, P99 time.Duration
+	// Overloaded says that more requests came than the ring takes. The latencies are then those of its queues.
+	Overloaded       bool
 	BlocksPerSecond  float64
-	SequencerChanges int
+	StraightShare    float64 // of the time, in which blocks took the straight path
+	PathChanges      int     // how often an origin changed the path of its batches
+	SequencerChanges int     // since the start
 	Paths            map[string]int
 }
 
-// Limit says where the rest of a link went. The two shares are counted over spans
-// that differ by a commit time, so at hundreds of replicas they can be a few points apart.
+// Limit says where the rest of a link went.
 func (m Measurement) Limit() string {
 	return fmt.Sprintf("%.1f%% of a link is headers, votes, blocks and repeats, and %.1f%% is idle",
-		100*max(0, m.WireShare-m.PayloadShare), 100*max(0, 1-m.WireShare))
+		100*(m.WireShare-m.PayloadShare), 100*max(0, 1-m.WireShare))
 }
 
 func (b *Bandwidth) validate() error {
@@ -56,6 +73,8 @@ func (b *Bandwidth) validate() error {
 		return fmt.Errorf("a simulated link has from 0.1 to 10,000 Mbps, not %v", b.Mbps)
 	case b.Requests < 0 || b.Warmup < 0 || b.Duration < 0:
 		return fmt.Errorf("the rate of requests and the times cannot be negative")
+	case b.Requests > maxRequests:
+		return fmt.Errorf("at most 1,000,000 requests a second can be simulated, not %d", b.Requests)
 	case attacks[cmp.Or(b.Attack, NoAttack)] == nil:
 		return fmt.Errorf("the attack is one of none, paper, activate, dead and slow, not %q", b.Attack)
 	}
@@ -78,7 +97,7 @@ func (b *Bandwidth) settings() settings {
 	return s
 }
 
-// Run measures. The error is a *Violation if the ring broke a rule.
+// Run measures. The error is a *Violation if the ring broke a rule, and ErrUnsettled if no figure can be trusted.
 func (b Bandwidth) Run(ctx context.Context) (Measurement, error) {
 	if err := b.validate(); err != nil {
 		return Measurement{}, err
@@ -87,24 +106,49 @@ func (b Bandwidth) Run(ctx context.Context) (Measurement, error) {
 	attacks[cmp.Or(b.Attack, NoAttack)](w)
 	w.startAll()
 	w.runFor(time.Second)
-	l := newLoad(w, b.Requests)
-	lap := time.Duration(b.Replicas)*w.transmit(batchBytes) + 250*time.Millisecond
-	b.pass(ctx, w, cmp.Or(b.Warmup, 4*time.Second+8*lap))
-	l.begin()
-	b.pass(ctx, w, cmp.Or(b.Duration, 4*time.Second+8*lap))
-	if w.violation != nil {
-		return Measurement{}, w.violation
+	l := newLoad(w, b.Requests, b.OneOrigin)
+	usualWarmup, usualDuration := b.usualTimes(w)
+	for growth := 1.0; ; growth *= 1.25 {
+		warmup := readingsIn(cmp.Or(b.Warmup, time.Duration(math.Sqrt(growth)*float64(usualWarmup))))
+		duration := max(2, readingsIn(cmp.Or(b.Duration, time.Duration(growth*float64(usualDuration)))))
+		if err := l.runTo(ctx, warmup+duration); err != nil {
+			return Measurement{}, err
+		}
+		m, err := l.measure(span{&l.loadRecord, warmup, warmup + duration})
+		if err == nil || growth >= longestRun || b.Warmup > 0 && b.Duration > 0 {
+			return m, err
+		}
+		w.note("%v", err)
 	}
-	return l.measurement(), ctx.Err()
 }
 
-func (b *Bandwidth) pass(ctx context.Context, w *world, span time.Duration) {
-	for end := w.now + span; w.now < end && ctx.Err() == nil && w.violation == nil; {
-		length := w.checker.length()
-		w.runUntil(min(time.Second, end-w.now), func() bool { return w.events%1024 == 0 && ctx.Err() != nil })
-		status := w.machines[0].replica.Status()
-		w.note("%d entries; height %d, configuration %d, commit time %v", w.checker.length()-length, status.Height, status.Configuration, status.CommitTime)
+// usualTimes are some laps, and long enough for a hundred requests.
+func (b *Bandwidth) usualTimes(w *world) (warmup, duration time.Duration) {
+	lap := time.Duration(b.Replicas)*w.transmit(batchBytes) + 250*time.Millisecond
+	if warmup = 4*time.Second + 8*lap; b.Requests > 0 {
+		return warmup, max(warmup, 100*time.Second/time.Duration(b.Requests))
 	}
+	return warmup, warmup
+}
+
+func readingsIn(d time.Duration) int { return int((d + readingInterval - 1) / readingInterval) }
+
+// runTo runs until the record has that reading.
+func (l *load) runTo(ctx context.Context, last int) error {
+	const readingsInSecond = int(time.Second / readingInterval)
+	for len(l.readings) <= last {
+		l.runUntil(readingInterval, func() bool { return l.events%1024 == 0 && ctx.Err() != nil })
+		if l.violation != nil {
+			return l.violation
+		} else if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if l.read(); len(l.readings)%readingsInSecond == 1 {
+			status := l.witness.replica.Status()
+			l.note("%d entries; height %d, configuration %d, commit time %v", status.Length, status.Height, status.Configuration, status.CommitTime)
+		}
+	}
+	return nil
 }
 
 func quantile[T cmp.Ordered](values []T, share float64) (value T) {

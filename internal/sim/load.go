@@ -16,32 +16,32 @@ const (
 	refillTime = 100 * time.Millisecond
 )
 
-// A load is steady traffic, and the measurement of it.
+// A load is steady traffic, and the record of it.
 type load struct {
 	*world
-	origins   []*machine
-	entries   wire.Entries
-	waiting   map[*machine]*wire.Request      // sealed, and refused for now
-	since     map[digest.Digest]time.Duration // of each request under way
-	proposed  map[wire.Header]time.Duration
-	latencies []time.Duration
-
-	began       time.Duration
-	sent        []int    // each uplink's bytes then
-	first, last progress // blocks that the first origin committed
+	loadRecord
+	origins []*machine
+	witness *machine // whose commits are counted
+	entries wire.Entries
+	waiting map[*machine]*wire.Request         // sealed, and refused for now
+	since   map[digest.Digest]time.Duration    // of each request under way
+	leftAt  map[wire.BatchHeader]time.Duration // of each batch under way, if the queues are full
+	newest  map[*machine]uint64                // the timestamp of the last such batch
+	counts  counts
 }
 
-type progress struct {
-	at     time.Duration
-	header wire.Header
-}
-
-func newLoad(w *world, perSecond int) *load {
+func newLoad(w *world, perSecond int, oneOrigin bool) *load {
 	l := &load{
 		world: w, origins: filter(w.machines, (*machine).correct),
-		waiting: map[*machine]*wire.Request{}, since: map[digest.Digest]time.Duration{}, proposed: map[wire.Header]time.Duration{},
+		waiting: map[*machine]*wire.Request{}, since: map[digest.Digest]time.Duration{}, leftAt: map[wire.BatchHeader]time.Duration{},
+		newest: map[*machine]uint64{},
+	}
+	if l.witness = l.origins[0]; oneOrigin {
+		l.origins = l.origins[len(l.origins)-1:] // the sequencer's predecessor
 	}
 	w.hooks.committed, w.hooks.sent = l.committed, l.left
+	l.commits = []commit{{at: w.now}}
+	l.read()
 	if perSecond > 0 {
 		l.entries = w.clients.request(make([]byte, entryBytes)).Entries
 		l.arrive(time.Second / time.Duration(perSecond))
@@ -65,12 +65,18 @@ func (l *load) next() *wire.Request {
 	return request
 }
 
-// arrive gives random replicas one request after another. One that is refused counts as never committed.
+// arrive gives random replicas one request after another.
 func (l *load) arrive(meanGap time.Duration) {
 	l.after(time.Duration(l.random.ExpFloat64()*float64(meanGap)), func() {
 		request, p := l.next(), pick(l.random, l.origins...).process
 		l.since[request.Digest] = l.now
-		p.drive(eventCall, func() { _ = p.replica.Submit(request) })
+		l.counts.offered++
+		p.drive(eventCall, func() {
+			if p.replica.Submit(request) != nil {
+				l.counts.refused++
+				delete(l.since, request.Digest)
+			}
+		})
 		l.arrive(meanGap)
 	})
 }
@@ -87,30 +93,26 @@ func (l *load) fill(m *machine) bool {
 	return true
 }
 
-// left notes when a block is first sent, and starts the clock of a batch whose
-// requests have none yet.
+// left starts the clock of a batch whose requests have none. One that is sent again may have committed.
 func (l *load) left(m *machine, message wire.Message) {
-	if proposal, is := message.(*wire.Proposal); is && l.proposed[proposal.Block.Header] == 0 {
-		l.proposed[proposal.Block.Header] = l.now
-	}
-	if batch, is := message.(*wire.Batch); is && batch.Origin == m.id && l.entries.Count() > 1 {
-		if request := batch.Requests[0].Digest; !request.IsZero() && l.since[request] == 0 {
-			l.since[request] = l.now
-		}
+	if batch, is := message.(*wire.Batch); is && batch.Origin == m.id && l.entries.Count() > 1 && batch.Timestamp > l.newest[m] {
+		l.leftAt[batch.BatchHeader], l.newest[m] = l.now, batch.Timestamp
 	}
 }
 
 func (l *load) committed(m *machine, outcomes []*ledger.Outcome) {
-	if header := outcomes[len(outcomes)-1].Block.Header; m == l.origins[0] {
-		if l.last = (progress{l.proposed[header], header}); l.first.at == 0 {
-			l.first = l.last
-		}
+	if header := outcomes[len(outcomes)-1].Block.Header; m == l.witness {
+		l.commits = append(l.commits, commit{l.now, header.Height, header.Length})
 	}
 	for _, outcome := range outcomes {
 		for _, batch := range outcome.Batches {
+			if since, timed := l.leftAt[batch.BatchHeader]; timed && batch.Origin == m.id {
+				l.answers = append(l.answers, answer{l.now, l.now - since})
+				delete(l.leftAt, batch.BatchHeader)
+			}
 			for i := 0; batch.Origin == m.id && i < len(batch.Requests); i++ {
 				if since, timed := l.since[batch.Requests[i].Digest]; timed {
-					l.latencies = append(l.latencies, l.now-since)
+					l.answers = append(l.answers, answer{l.now, l.now - since})
 					delete(l.since, batch.Requests[i].Digest)
 				}
 			}
@@ -118,35 +120,23 @@ func (l *load) committed(m *machine, outcomes []*ledger.Outcome) {
 	}
 }
 
-// begin drops what was measured so far.
-func (l *load) begin() {
-	l.began, l.first, l.last, l.latencies, l.sent = l.now, progress{}, progress{}, nil, nil
-	for _, m := range l.origins {
-		l.sent = append(l.sent, m.uplink.bytes)
+// read records the counters as they are now.
+func (l *load) read() {
+	status := l.witness.replica.Status()
+	m := reading{counts: l.counts, at: l.now, straight: status.Straight, configuration: status.Configuration}
+	m.switches = l.paths["its batches go round the ring"] + l.paths["its batches go straight"]
+	for _, machine := range filter(l.machines, (*machine).running) {
+		m.sent = append(m.sent, machine.uplink.bytes)
 	}
+	l.readings = append(l.readings, m)
 }
 
-// measurement counts committed entries between the times when their blocks were
-// made. Blocks are few and large, so any other two times would cut one in part.
-func (l *load) measurement() Measurement {
-	sent := make([]int, len(l.origins))
-	for i, m := range l.origins {
-		sent[i] = m.uplink.bytes - l.sent[i]
-	}
+// overdue returns how long the requests have waited that were made before a time.
+func (l *load) overdue(before time.Duration) (waits []time.Duration) {
 	for _, since := range l.since {
-		if since < l.began {
-			l.latencies = append(l.latencies, l.now-since)
+		if since < before {
+			waits = append(waits, l.now-since)
 		}
 	}
-	m := Measurement{
-		WireShare: float64(quantile(sent, 0.5)) / (l.now - l.began).Seconds() / float64(l.rate),
-		P50:       quantile(l.latencies, 0.5), P99: quantile(l.latencies, 0.99),
-		SequencerChanges: int(l.origins[0].replica.Status().Configuration), Paths: l.paths,
-	}
-	if span := (l.last.at - l.first.at).Seconds(); span > 0 {
-		m.EntriesPerSecond = float64(l.last.header.Length-l.first.header.Length) / span
-		m.BlocksPerSecond = float64(l.last.header.Height-l.first.header.Height) / span
-		m.PayloadShare = m.EntriesPerSecond * entryBytes / float64(l.rate)
-	}
-	return m
+	return waits
 }

@@ -44,7 +44,7 @@ The output is the same on every run.`,
 	flags.StringVar(&f.tolerate, "tolerate", "", "the share of every cluster that may be faulty at first: fifth or third (default: each seed picks one)")
 	flags.BoolVar(&f.trace, "trace", false, "print every event")
 	flags.BoolVar(&f.keepGoing, "keep-going", false, "go on after a seed breaks a guarantee")
-	command.AddCommand(newBandwidthCommand())
+	command.AddCommand(newBandwidthCommand(), newSweepCommand())
 	return command
 }
 

@@ -24,9 +24,10 @@ import (
 const maxStoredBytes = 6 << 30
 
 func (b *bench) ceilings() (all []benchmark) {
+	targets := map[int]*Target{b.Small: atLeast(70), b.Medium: atLeast(70), b.Large: atLeast(55)}
 	for _, replicas := range []int{b.Small, b.Medium, b.Large} {
 		all = append(all, benchmark{fmt.Sprint("ceiling-", replicas), func(ctx context.Context) []Row {
-			row := Row{What: fmt.Sprintf("`carousel append` of a file against the machine's ceiling, at %d", replicas), Unit: percent, Target: atLeast(50)}
+			row := Row{What: fmt.Sprintf("`carousel append` of a file against the machine's ceiling, at %d", replicas), Unit: percent, Target: targets[replicas]}
 			return []Row{row.is(b.againstCeiling(ctx, replicas))}
 		}})
 	}

@@ -30,6 +30,7 @@ func (s Settings) loopback() study.Settings {
 func (s Settings) emulated(linkMbps float64) study.Settings {
 	settings := s.loopback()
 	settings.Network, settings.Table, settings.LinkMbps, settings.MTU = study.Emulated, placement.Paper(), linkMbps, s.MTU
+	settings.Seed = 1 // as the study's
 	return settings
 }
 

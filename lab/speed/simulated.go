@@ -12,12 +12,13 @@ import (
 // simulations reach the rates and sizes that one machine cannot run.
 func (b *bench) simulations() []benchmark {
 	return []benchmark{
-		// Longer than usual, since a short run overstates the share.
-		simulatedShare(sim.Bandwidth{Replicas: b.Wide, Warmup: 20 * time.Second, Duration: 30 * time.Second}, atLeast(90)),
+		simulatedShare(sim.Bandwidth{Replicas: b.Wide}, atLeast(94)),
 		simulatedShare(sim.Bandwidth{Replicas: 251}, nil),
-		// Its usual times would take too long to simulate.
-		simulatedShare(sim.Bandwidth{Replicas: 496, Warmup: 11 * time.Second, Duration: 7 * time.Second}, nil),
-		b.simulatedLatency("light", lightLoad), b.simulatedLatency("peak", paperPeak),
+		simulatedShare(sim.Bandwidth{Replicas: 496}, atLeast(85)),
+		simulatedLatency("light", b.Small+1, busiestLightLoad, atMost(150), atMost(300)),
+		simulatedLatency("light", b.Medium, busiestLightLoad, atMost(150), atMost(300)),
+		simulatedLatency("light", b.Wide, busiestLightLoad, atMost(150), atMost(300)),
+		simulatedLatency("peak", b.Wide, paperPeak, atMost(300), nil),
 		{"simulated-attacks", b.simulatedAttacks},
 	}
 }
@@ -31,13 +32,31 @@ func simulatedShare(run sim.Bandwidth, target *Target) benchmark {
 	}}
 }
 
-func (b *bench) simulatedLatency(name string, perSecond int) benchmark {
-	return benchmark{"simulated-" + name, func(ctx context.Context) []Row {
-		m, err := sim.Bandwidth{Replicas: b.Wide, Mbps: paperMbps, Requests: perSecond}.Run(ctx)
-		what := fmt.Sprintf(" latency at %d on simulated links of %d Mbps, offered %s", b.Wide, paperMbps, rate(float64(perSecond)))
-		return latencyRows(what, m.P50.Seconds()*1000, m.P99.Seconds()*1000, rate(m.EntriesPerSecond), err)
+// simulatedLatency measures a healthy ring, and then one whose F members are dead or slow.
+func simulatedLatency(name string, replicas, perSecond int, p50, p99 *Target) benchmark {
+	return benchmark{fmt.Sprintf("simulated-%s-%d", name, replicas), func(ctx context.Context) []Row {
+		// Such loads settle soon, and every simulated second of a large ring is dear.
+		run := sim.Bandwidth{Replicas: replicas, Mbps: paperMbps, Requests: perSecond, Duration: 3 * time.Second}
+		healthy, healthyErr := run.Run(ctx)
+		what := fmt.Sprintf(" latency at %d on simulated links of %d Mbps, offered %s", replicas, paperMbps, rate(float64(perSecond)))
+		rows := []Row{
+			Row{What: "p50" + what, Unit: millis, Target: p50}.is(inMillis(healthy.P50), rate(healthy.EntriesPerSecond), healthyErr),
+			Row{What: "p99" + what, Unit: millis, Target: p99}.is(inMillis(healthy.P99), rate(healthy.EntriesPerSecond), healthyErr),
+		}
+		for _, run.Attack = range []sim.Attack{sim.DeadAttack, sim.SlowAttack} {
+			m, err := run.Run(ctx)
+			row := Row{What: fmt.Sprintf("that latency with %d of them %s, against healthy", (replicas-1)/5, run.Attack), Unit: times, Target: atMost(2)}
+			ratio := inMillis(m.P50) / inMillis(healthy.P50)
+			if p99 != nil {
+				ratio = max(ratio, inMillis(m.P99)/inMillis(healthy.P99))
+			}
+			rows = append(rows, row.is(ratio, fmt.Sprintf("p50 %s ms, p99 %s ms", number(inMillis(m.P50)), number(inMillis(m.P99))), cmp.Or(healthyErr, err)))
+		}
+		return rows
 	}}
 }
+
+func inMillis(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 func (b *bench) simulatedAttacks(ctx context.Context) []Row {
 	run := sim.Bandwidth{Replicas: b.Wide, Mbps: paperMbps}

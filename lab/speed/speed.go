@@ -48,12 +48,13 @@ type benchmark struct {
 // A bench is one run of some benchmarks.
 type bench struct {
 	Settings
+	dir     string
 	log     io.Writer
 	results map[resultKey]study.Result
 }
 
 func (b *bench) benchmarks() []benchmark {
-	return slices.Concat(b.ceilings(), b.baselines(), b.comparisons(), b.wideArea(), b.simulations(), b.costs(), b.faults(), b.thirds())
+	return slices.Concat(b.ceilings(), b.baselines(), b.comparisons(), b.wideArea(), b.latencies(), b.simulations(), b.costs(), b.faults(), b.thirds())
 }
 
 // Names lists the benchmarks.
@@ -103,7 +104,7 @@ func Run(ctx context.Context, s Settings, dir string, log io.Writer) (table *Tab
 	if table, err = open(ctx, s, dir); err != nil {
 		return nil, nil, err
 	}
-	b := &bench{Settings: s, log: log, results: map[resultKey]study.Result{}}
+	b := &bench{Settings: s, dir: dir, log: log, results: map[resultKey]study.Result{}}
 	for _, benchmark := range b.benchmarks() {
 		if len(s.Benchmarks) > 0 && !slices.ContainsFunc(s.Benchmarks, func(pattern string) bool { return selects(pattern, benchmark.name) }) {
 			continue

@@ -32,8 +32,7 @@ func (b *bench) thirdOfPeak(replicas int, target float64) benchmark {
 }
 
 func (b *bench) thirdOfLinks(ctx context.Context) []Row {
-	// Longer than usual, since a short run overstates the share.
-	run := sim.Bandwidth{Replicas: b.Wide, Mbps: paperMbps, Warmup: 20 * time.Second, Duration: 30 * time.Second}
+	run := sim.Bandwidth{Replicas: b.Wide, Mbps: paperMbps}
 	fifth, fifthErr := run.Run(ctx)
 	run.Tolerate = cluster.Third
 	m, err := run.Run(ctx)

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	paperMbps = 100
-	paperPeak = 6000
-	lightLoad = 100
+	paperMbps                   = 100
+	paperPeak                   = 6000
+	lightLoad, busiestLightLoad = 100, 300
 
 	flooded, floodedTarget = "with %d replicas flooding the sequencer", 80
 	drained, drainedTarget = "with %d successors all activating one replica", 60
@@ -29,10 +29,8 @@ func (b *bench) wideArea() []benchmark {
 	}
 	return []benchmark{
 		{"links-full", b.fullLinks},
-		against("links-flooded", "on those links, "+flooded, floodedTarget, "carousel-flooded"),
+		against("links-flooded", "on those links, "+flooded, 90, "carousel-flooded"),
 		against("links-drained", "on those links, "+drained, drainedTarget, "carousel-drained"),
-		{"latency-light", func(ctx context.Context) []Row { return b.latency(ctx, lightLoad) }},
-		{"latency-peak", func(ctx context.Context) []Row { return b.latency(ctx, paperPeak) }},
 	}
 }
 
@@ -40,9 +38,9 @@ func (b *bench) fullLinks(ctx context.Context) []Row {
 	wide, wideErr := b.onSlowLinks(ctx, "carousel", b.Wide)
 	small, err := b.onSlowLinks(ctx, "carousel", b.Small)
 	return []Row{
-		Row{What: fmt.Sprintf("payload's share of an emulated link of %g Mbps, at %d", b.LinkMbps, b.Wide), Unit: percent, Target: atLeast(80)}.
+		Row{What: fmt.Sprintf("payload's share of an emulated link of %g Mbps, at %d", b.LinkMbps, b.Wide), Unit: percent, Target: atLeast(85)}.
 			is(100*wide.PerSecond/b.linkEntries(), strained(wide), wideErr),
-		Row{What: fmt.Sprintf("on those links, %d replicas against %d", b.Wide, b.Small), Unit: percent, Target: atLeast(90)}.
+		Row{What: fmt.Sprintf("on those links, %d replicas against %d", b.Wide, b.Small), Unit: percent, Target: atLeast(92)}.
 			is(100*wide.PerSecond/small.PerSecond, rate(wide.PerSecond)+" against "+strained(small), cmp.Or(wideErr, err)),
 	}
 }
@@ -66,21 +64,6 @@ func (b *bench) onSlowLinks(ctx context.Context, name string, replicas int) (*st
 		b.results[key] = study.Result{Measurement: measured}
 	}
 	return measured, err
-}
-
-func (b *bench) latency(ctx context.Context, perSecond float64) []Row {
-	s := b.emulated(paperMbps)
-	s.Rate, s.WarmUp = perSecond, b.Duration/2
-	m, err := b.measure(ctx, s, "carousel", b.Wide)
-	what := fmt.Sprintf(" latency at %d on emulated links of %d Mbps, offered %s", b.Wide, paperMbps, rate(perSecond))
-	return latencyRows(what, m.P50Ms, m.P99Ms, strained(m), err)
-}
-
-func latencyRows(what string, p50Ms, p99Ms float64, detail string, err error) []Row {
-	return []Row{
-		Row{What: "p50" + what, Unit: millis, Target: atMost(500)}.is(p50Ms, detail, err),
-		Row{What: "p99" + what, Unit: millis, Target: atMost(1500)}.is(p99Ms, detail, err),
-	}
 }
 
 func strained(m *study.Measurement) string {

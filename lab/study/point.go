@@ -27,11 +27,10 @@ type point struct {
 // Measure runs the workload, and the timeline if there is one, against a located system.
 func Measure(ctx context.Context, bed testbed.Testbed, driver system.Driver, replicas int, s Settings, progress func(stage string)) (Result, error) {
 	p := &point{Settings: s, facts: driver.Facts(), progress: progress, measured: Measurement{Window: s.Window}}
-	options := trial.Options{Replicas: replicas, Clients: s.Clients, EntryBytes: s.EntryBytes, Patience: s.Patience}
 	var err error
 	for err == nil && len(p.measured.Runs) < s.Runs {
 		progress("starting")
-		err = trial.With(ctx, bed, driver, options, p.use)
+		err = trial.With(ctx, bed, driver, s.Trial(replicas), p.use)
 	}
 	result := newResult(p.facts, replicas, s.Effort, err)
 	if result.Settings = p.deployed; err == nil {
@@ -39,6 +38,11 @@ func Measure(ctx context.Context, bed testbed.Testbed, driver system.Driver, rep
 		result.Measurement = &p.measured
 	}
 	return result, err
+}
+
+// Trial describes one cluster under these settings.
+func (s Settings) Trial(replicas int) trial.Options {
+	return trial.Options{Replicas: replicas, Clients: s.Clients, EntryBytes: s.EntryBytes, Patience: s.Patience, Light: s.Rate > 0, FirstLeads: s.Alike}
 }
 
 func newResult(facts system.Facts, replicas int, effort Effort, err error) Result {
@@ -64,7 +68,8 @@ func (p *point) use(ctx context.Context, c *trial.Cluster) error {
 
 func (p *point) connect(ctx context.Context, c *trial.Cluster) (err error) {
 	m := &p.measured
-	if err := c.Connect(ctx); err != nil || m.Window != 0 {
+	err = c.Connect(ctx)
+	if m.LeaderRegion = c.LeaderRegion; err != nil || m.Window != 0 {
 		return err
 	}
 	// A window of large entries must still fit in memory.

@@ -35,6 +35,7 @@ type Measurement struct {
 	Window int          `json:"window"`
 	Search []trial.Step `json:"search,omitempty"`
 	trial.Count
+	LeaderRegion   string  `json:"leader_region,omitempty"`
 	StartupSeconds float64 `json:"startup_seconds"`
 	PeakMiB        float64 `json:"peak_mib"`
 	// CPUMicroseconds is what all the replicas together spent on a request, in the last run.

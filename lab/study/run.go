@@ -15,7 +15,7 @@ import (
 
 // Testbed opens the machines that the settings name.
 func (s Settings) Testbed(ctx context.Context) (testbed.Testbed, error) {
-	where := testbed.Placement{Table: s.Table, Shortest: s.Shortest, Seed: s.Seed}
+	where := testbed.Placement{Table: s.Table, Shortest: s.Shortest, Seed: s.Seed, Alike: s.Alike}
 	switch s.Network {
 	case Emulated:
 		return testbed.Emulated{Placement: where, LinkMbps: s.LinkMbps, MTU: s.MTU, DataDir: s.DataDir}, nil

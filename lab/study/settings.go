@@ -29,7 +29,9 @@ type Conditions struct {
 	Table    placement.Table `json:"latencies,omitzero"`
 	Shortest bool            `json:"shortest_placement,omitempty"`
 	Seed     uint64          `json:"seed"`
-	Hosts    []fleet.Machine `json:"hosts,omitempty"`
+	// Alike gives every system the ring's regions, and its leader the first of them.
+	Alike bool            `json:"alike,omitempty"`
+	Hosts []fleet.Machine `json:"hosts,omitempty"`
 	// DataDir is empty for a tmpfs.
 	DataDir    string `json:"data_dir,omitempty"`
 	Clients    int    `json:"clients"`

@@ -59,8 +59,11 @@ func (s *carouselSession) Survey(ctx context.Context) (Survey, error) {
 }
 
 func (s *carouselSession) Client(_ context.Context, seat Seat) (load.Client, error) {
-	entrance := s.entrances[seat.spread(len(s.entrances))]
-	own := remote.New(s.settings, remote.Options{Timeout: clientTimeout, Prefer: &entrance})
+	options := remote.Options{Timeout: clientTimeout}
+	if !seat.Light || s.attack != "" {
+		options.Prefer = &s.entrances[seat.spread(len(s.entrances))]
+	}
+	own := remote.New(s.settings, options)
 	return &carouselClient{cluster: own, unpacked: s.unpacked}, nil
 }
 

@@ -100,6 +100,25 @@ func (s etcdSession) Survey(ctx context.Context) (Survey, error) {
 	return Survey{}, errors.Join(errNoLeader, err)
 }
 
+// MoveLeader implements LeaderMover.
+func (s etcdSession) MoveLeader(ctx context.Context, replica int) error {
+	statuses, err := s.statuses(ctx)
+	if err != nil {
+		return err
+	}
+	leader := slices.IndexFunc(statuses, func(status *clientv3.StatusResponse) bool { return status.Leader == status.Header.MemberId })
+	if leader < 0 {
+		return errNoLeader
+	}
+	client, err := dialEtcd(s[leader])
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	_, err = client.MoveLeader(ctx, statuses[replica].Header.MemberId)
+	return err
+}
+
 func (s etcdSession) Client(_ context.Context, seat Seat) (load.Client, error) {
 	client, err := dialEtcd(s[seat.Leader])
 	if err != nil {

@@ -16,6 +16,7 @@ const (
 	OpenCall    host.Method[Target, host.None]        = "Clients.Open"
 	ReadyCall   host.Method[time.Duration, host.None] = "Clients.Ready"
 	SurveyCall  host.Method[time.Duration, Survey]    = "Clients.Survey"
+	LeadCall    host.Method[time.Duration, host.None] = "Clients.Lead"
 	ConnectCall host.Method[Audience, host.None]      = "Clients.Connect"
 	PaceCall    host.Method[load.Pace, host.None]     = "Clients.Pace"
 	SampleCall  host.Method[host.None, load.Sample]   = "Clients.Sample"
@@ -107,6 +108,16 @@ func (c *Clients) Survey(timeout time.Duration, survey *Survey) error {
 	return c.within(timeout, func(ctx context.Context) (err error) {
 		*survey, err = c.session.Survey(ctx)
 		return err
+	})
+}
+
+// Lead serves LeadCall. It makes the first replica the leader, if the system can be told to.
+func (c *Clients) Lead(timeout time.Duration, _ *host.None) error {
+	return c.within(timeout, func(ctx context.Context) error {
+		if mover, can := c.session.(LeaderMover); can {
+			return mover.MoveLeader(ctx, 0)
+		}
+		return nil
 	})
 }
 

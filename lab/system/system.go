@@ -106,6 +106,11 @@ type Session interface {
 	Close()
 }
 
+// A LeaderMover is a Session whose system can be told which replica should lead.
+type LeaderMover interface {
+	MoveLeader(ctx context.Context, replica int) error
+}
+
 // A Survey is what a cluster says of itself.
 type Survey struct {
 	Leader int
@@ -119,6 +124,8 @@ type Survey struct {
 type Seat struct {
 	Number, Of int
 	Leader     int
+	// Light says that latency is measured, so a client that can choose its replica should.
+	Light bool
 }
 
 // spread gives the seats evenly spaced places among some replicas.

@@ -20,7 +20,7 @@ type Emulated struct {
 // Open implements Testbed.
 func (e Emulated) Open(ctx context.Context, layout Layout, replicas int) (Site, error) {
 	regions := e.Table.Random(replicas, e.Seed)
-	if layout != Star {
+	if layout != Star || e.Alike {
 		regions = placement.Spread(e.order(layout), replicas)
 	}
 	network, err := e.start(ctx, regions)

@@ -84,6 +84,8 @@ type Placement struct {
 	Shortest bool
 	// Seed draws the regions of a Star.
 	Seed uint64
+	// Alike places an emulated Star as it does a Ring.
+	Alike bool
 }
 
 func (p Placement) order(layout Layout) []int {

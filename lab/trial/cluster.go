@@ -29,6 +29,10 @@ type Options struct {
 	Patience time.Duration
 	// AsShipped runs the replicas at normal priority, with no bound on storage.
 	AsShipped bool
+	// Light lets clients choose their replicas, where for a peak they are spread evenly.
+	Light bool
+	// FirstLeads gives the lead to the first replica, or fails.
+	FirstLeads bool
 }
 
 // A Cluster is a running system.
@@ -37,6 +41,8 @@ type Cluster struct {
 	Site testbed.Site
 	// Startup runs from the first process's start until every replica served.
 	Startup time.Duration
+	// LeaderRegion is where the leader was when the clients connected.
+	LeaderRegion string
 
 	options   Options
 	processes []host.Process
@@ -164,17 +170,32 @@ func (c *Cluster) Survey(ctx context.Context) (survey system.Survey, err error) 
 // Connect seats the clients, who send nothing until they have a pace.
 func (c *Cluster) Connect(ctx context.Context) error {
 	survey, err := c.Survey(ctx)
+	if err == nil && c.options.FirstLeads && survey.Leader != 0 {
+		survey, err = c.moveLeader(ctx)
+	}
 	if err != nil {
 		return err
 	}
+	c.LeaderRegion = c.Site.Replicas[survey.Leader].Region
 	_, err = host.Each(c.Site.Clients, func(i int, h *host.Host) (host.None, error) {
 		audience := system.Audience{EntryBytes: c.options.EntryBytes, Timeout: c.options.Patience}
 		for number := i; number < c.options.Clients; number += len(c.Site.Clients) {
-			audience.Seats = append(audience.Seats, system.Seat{Number: number, Of: c.options.Clients, Leader: survey.Leader})
+			audience.Seats = append(audience.Seats, system.Seat{Number: number, Of: c.options.Clients, Leader: survey.Leader, Light: c.options.Light})
 		}
 		return system.ConnectCall.Call(ctx, h, audience)
 	})
 	return err
+}
+
+func (c *Cluster) moveLeader(ctx context.Context) (system.Survey, error) {
+	if _, err := system.LeadCall.Call(ctx, c.Site.Clients[0], c.options.Patience); err != nil {
+		return system.Survey{}, err
+	}
+	survey, err := c.Survey(ctx)
+	if err == nil && survey.Leader != 0 {
+		err = fmt.Errorf("replica %d leads, and the lead cannot be moved", survey.Leader)
+	}
+	return survey, err
 }
 
 // Sleep returns early, with the cause, if ctx ends.
