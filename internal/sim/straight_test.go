@@ -14,6 +14,7 @@ func TestALightLoadCommitsInThreeMessageDelays(t *testing.T) {
 	run := Bandwidth{Replicas: 21, Mbps: 100, Requests: 100, Warmup: 3 * time.Second, Duration: 2 * time.Second}
 	healthy := measure(t, run)
 	require.InDelta(t, 100, healthy.EntriesPerSecond, 20)
+	require.Equal(t, 1.0, healthy.StraightShare, "also the blocks that hold the sequencer's own batches")
 	require.Less(t, healthy.P50, 150*time.Millisecond)
 	require.Less(t, healthy.P99, 300*time.Millisecond)
 	for _, run.Attack = range []Attack{DeadAttack, SlowAttack} {

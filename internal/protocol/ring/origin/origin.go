@@ -26,6 +26,8 @@ const (
 
 // A Route takes a batch to the other replicas.
 type Route interface {
+	// ChoosePath comes before the sync, since a sequencer orders its own batch at once.
+	ChoosePath(held *broadcast.Held, batch *wire.Batch)
 	SendBatch(held *broadcast.Held, batch *wire.Batch)
 	// BatchGap returns how long a batch that is not full waits after the last, given what the ring would need.
 	BatchGap(ringGap time.Duration) time.Duration
@@ -105,6 +107,7 @@ func (o *Origin) seal(count int) {
 	keep := func() bool {
 		if held = o.Batches.Keep(batch); held != nil {
 			held.Unsynced, o.Blocks.State.Lane = true, held.Tip()
+			o.Route.ChoosePath(held, batch)
 		}
 		return held != nil
 	}

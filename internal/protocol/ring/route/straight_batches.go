@@ -50,9 +50,13 @@ type straightOrigin struct {
 	usedUntil time.Duration // its budget
 }
 
+// ChoosePath decides how the replica's own batch will travel.
+func (s *Paths) ChoosePath(held *broadcast.Held, batch *wire.Batch) {
+	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())))
+}
+
 // SendBatch sends the replica's own batch, which is synced.
 func (s *Paths) SendBatch(held *broadcast.Held, batch *wire.Batch) {
-	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())))
 	if held.Straight != s.lane.straight() {
 		s.switchLane(batch.Timestamp)
 	}
