@@ -41,12 +41,15 @@ func (l *load) measure(s span) (Measurement, error) {
 	return m, nil
 }
 
-// overloaded reports whether requests are refused, or pile up.
+// overloaded reports whether requests are refused throughout, or pile up.
 func (s span) overloaded(linkIsFull bool) bool {
-	offered, commits := float64(s.last().offered-s.first().offered), s.committed()
-	short := len(commits) > 1 && perSecond(commits)*s.duration().Seconds() < 0.95*offered-3*math.Sqrt(offered)
-	return s.last().refused > s.first().refused || offered > 0 && (short || linkIsFull) && s.latencyChange() > 0
+	early, late := s.halves()
+	offered, committed := float64(s.last().offered-s.first().offered), perSecond(s.committed())*s.duration().Seconds()
+	short := committed < 0.95*offered-3*math.Sqrt(offered) || linkIsFull && committed < offered
+	return early.refuses() && late.refuses() || short && s.latencyChange() > 0
 }
+
+func (s span) refuses() bool { return s.last().refused > s.first().refused }
 
 // latencyChange is 1 if the median rises from one half to the next, -1 if it falls, and otherwise 0.
 func (s span) latencyChange() int {
@@ -77,6 +80,8 @@ func (s span) unsettled(m Measurement) string {
 		return "more commits than is sent, so a backlog is draining"
 	case full:
 		return unsteady(commits)
+	case s.refuses():
+		return "requests are refused in one half of it"
 	case s.latencyChange() != 0:
 		return fmt.Sprintf("its halves have median latencies of %v and %v",
 			quantile(early.latencies(), 0.5).Round(time.Millisecond), quantile(late.latencies(), 0.5).Round(time.Millisecond))
