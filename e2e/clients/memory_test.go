@@ -77,7 +77,7 @@ func loads() []load {
 		{"200x4MiB-appends", 200, 1, 1, posting(asProto, largest)},
 		{"1000x1MiB-appends", 1000, 2, 1, posting(asProto, group(1, wire.MaxEntryBytes))},
 		{"500-streams-never-read", 500, 2, 10, neverReading(rpc.LogServiceAppendStreamProcedure, asGRPC, bytes.Repeat(envelope(group(64, 1000)), 64), true)},
-		{"2000-streams-idle-after-256KiB", 2000, 2, 50, neverReading(rpc.LogServiceAppendStreamProcedure, asGRPC, envelope(group(1, 256<<10)), true)},
+		{"500-streams-idle-after-1MiB", 500, 2, 50, neverReading(rpc.LogServiceAppendStreamProcedure, asGRPC, envelope(group(1, wire.MaxEntryBytes)), true)},
 		{"2048x1MiB-appends-64-to-a-connection", 2048, 2, 64, posting(asGRPC, envelope(group(1, wire.MaxEntryBytes)))},
 		{"40-uploads-stall", 40, 1, 1, neverReading(rpc.LogServiceAppendProcedure, asProto, largest[:600_000], true)},
 		{"4096-unfinished-without-token", 4096, 2, 64, func(ctx context.Context, c caller) {

@@ -64,6 +64,7 @@ func (s *stream[T]) run(ctx context.Context, answer func(pending[T]) error, idle
 
 func (s *stream[T]) receiveAll(ctx context.Context) error {
 	for {
+		s.call.AwaitMessage()
 		requests, err := s.receive()
 		if err != nil {
 			return err

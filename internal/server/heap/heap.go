@@ -38,6 +38,10 @@ func adjust(struct{}) {
 	for _, sample := range needs {
 		needed += int64(sample.Value.Uint64())
 	}
-	debug.SetMemoryLimit(max(cmp.Or(lowered.Load(), aimBytes), needed+needed/4))
+	aim, spare := cmp.Or(lowered.Load(), aimBytes), needed/4
+	if needed < aim {
+		spare /= 2 // A crowd passes, and much of what looks live came during the collection.
+	}
+	debug.SetMemoryLimit(max(aim, needed+spare))
 	runtime.AddCleanup(new(*int), adjust, struct{}{})
 }

@@ -1,9 +1,7 @@
 package endpoint
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -88,7 +86,7 @@ func (c *Call) admit(holder access.Holder, known bool) error {
 	return c.Hold(callBytes + headerCost(c.request))
 }
 
-// prepare checks the request. It reads a short body at once, so that none piles up unread.
+// prepare checks the request. It reads a body of one message at once, so that none piles up unread.
 func (c *Call) prepare(r *http.Request, denial error) error {
 	if denial != nil && c.route.Needs != Anyone {
 		c.body.discard()
@@ -103,17 +101,14 @@ func (c *Call) prepare(r *http.Request, denial error) error {
 	if r.Body = &c.body; r.ContentLength > int64(c.body.limit) && !c.body.enveloped {
 		return c.body.tooLarge()
 	}
-	if c.route.Needs == access.Append || c.route.Shape == BidiStream {
+	if c.route.Shape == BidiStream {
 		return nil
 	}
-	query, err := io.ReadAll(io.LimitReader(&c.body, 2*int64(c.body.limit)))
-	switch r.Body = io.NopCloser(bytes.NewReader(query)); {
-	case err != nil && connect.CodeOf(err) == connect.CodeUnknown:
+	switch err := c.body.readWhole(); {
+	case err != nil && c.context.Err() == nil && connect.CodeOf(err) == connect.CodeUnknown:
 		return Failf(connect.CodeInvalidArgument, "the body cannot be read: %w", err)
 	case err != nil:
 		return err
-	case !c.body.ended:
-		return c.body.tooLarge()
 	case denial != nil:
 		return c.pace()
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"net"
 	"sync/atomic"
 	"time"
 
@@ -18,7 +19,7 @@ const (
 	queryBytes = 4 << 10
 	// prefixBytes come before each message of gRPC and of a Connect stream: flags, and the length.
 	prefixBytes = 5
-	// bufferGrowth is what a received byte costs, in a buffer that doubles as it fills.
+	// bufferGrowth is what a received byte costs, since it is copied before it is decoded.
 	bufferGrowth = 2
 )
 
@@ -31,6 +32,7 @@ type body struct {
 	reading   atomic.Bool
 	lag       lag
 
+	ahead  net.Buffers
 	prefix []byte // of the present message, as far as it has come
 	size   int    // of the present message, likewise
 	held   int
@@ -38,7 +40,8 @@ type body struct {
 	err    error
 }
 
-func (b *body) Read(p []byte) (n int, err error) {
+// next reads from the client.
+func (b *body) next(p []byte) (n int, err error) {
 	if b.err != nil {
 		return 0, b.err
 	}
