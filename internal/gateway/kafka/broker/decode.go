@@ -37,6 +37,9 @@ func (c *conn) decode(request *io.SectionReader) (*call, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("its request: %w", err)
 	}
+	if next.client = c.login.holder; c.Tokens == nil {
+		next.client = next.clientID
+	}
 	if err := next.charge(weight); err != nil {
 		next.end()
 		return nil, err
@@ -57,10 +60,10 @@ func (c *call) scanLong(request *io.SectionReader) (weight int64, err error) {
 func (c *call) charge(weight int64) error {
 	own := weight
 	if weight > allowance {
-		if !c.decoded.TryAcquire(weight) {
+		if !c.decoded.take(c.client, weight) {
 			return errBusy
 		}
-		own, c.freed = allowance/5, append(c.freed, func() { c.decoded.Release(weight) })
+		own, c.freed = allowance/5, append(c.freed, func() { c.decoded.take(c.client, -weight) })
 	}
 	err := c.allowance.Acquire(c.ctx, own)
 	if err == nil {

@@ -27,6 +27,7 @@ const (
 type login struct {
 	step    loginStep
 	token   string
+	holder  string
 	failure error // closes the connection after the answer
 }
 
@@ -39,7 +40,7 @@ func (c *call) authorize() error {
 	key := kmsg.Key(c.request.Key())
 	switch {
 	case c.Tokens == nil:
-		c.mayWrite, c.client = true, c.clientID
+		c.mayWrite = true
 		c.hear(c.conn, "anyone")
 		return nil
 	case c.login.step == done:
@@ -47,7 +48,7 @@ func (c *call) authorize() error {
 		if !known {
 			return errors.New("its token has been revoked")
 		}
-		c.mayWrite, c.client = holder.Right.Allows(access.Append), holder.Name
+		c.mayWrite = holder.Right.Allows(access.Append)
 		c.hear(c.conn, holder.Name)
 		return holder.Rate.Wait(c.ctx)
 	case key == kmsg.ApiVersions || key == kmsg.SASLHandshake || key == kmsg.SASLAuthenticate:
@@ -107,7 +108,7 @@ func (c *conn) logIn(message []byte) error {
 		if !known {
 			return errToken
 		}
-		c.login.token = fields[2]
+		c.login.token, c.login.holder = fields[2], holder.Name
 		c.hear(c, holder.Name)
 	}
 	c.login.step = done

@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
 	"github.com/carousel-log/carousel/internal/gateway/kafka/group"
@@ -53,7 +52,7 @@ type Server struct {
 	Options
 	groups            group.Coordinator
 	requests, replies *spool.Pool
-	decoded           *semaphore.Weighted
+	decoded           *quota
 	decoding, listing sync.Mutex
 	packers           chan *packer
 	synced            atomic.Bool // the index has caught up with the log at some time
@@ -71,7 +70,7 @@ func New(o Options) *Server {
 	s := &Server{
 		Options: o, conns: map[*conn]struct{}{}, packers: make(chan *packer, packers),
 		requests: spool.NewPool(o.Dir, requestMemory, spoolDisk), replies: spool.NewPool(o.Dir, replyMemory, spoolDisk),
-		decoded: semaphore.NewWeighted(decodedMemory), warnings: rate.NewLimiter(1, 20), absences: rate.Sometimes{Interval: time.Minute},
+		decoded: newQuota(decodedMemory), warnings: rate.NewLimiter(1, 20), absences: rate.Sometimes{Interval: time.Minute},
 	}
 	for range packers {
 		s.packers <- new(packer)

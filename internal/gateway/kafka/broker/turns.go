@@ -51,3 +51,27 @@ func (t *turnstile) leave(client string, l *line) {
 		delete(t.lines, client)
 	}
 }
+
+// A quota is memory of which one client may hold three quarters.
+type quota struct {
+	mutex sync.Mutex
+	total int64
+	taken int64
+	held  map[string]int64
+}
+
+func newQuota(total int64) *quota { return &quota{total: total, held: map[string]int64{}} }
+
+// take reports whether there was room. A negative number gives bytes back.
+func (q *quota) take(client string, bytes int64) bool {
+	q.mutex.Lock()
+	defer q.mutex.Unlock()
+	held := q.held[client] + bytes
+	if q.taken+bytes > q.total || held > q.total/4*3 {
+		return false
+	}
+	if q.taken, q.held[client] = q.taken+bytes, held; held == 0 {
+		delete(q.held, client)
+	}
+	return true
+}

@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/semaphore"
 )
 
 func TestAClientWithManyConnectionsGetsOneTurnAtATime(t *testing.T) {
@@ -34,4 +35,21 @@ func TestAClientWithManyConnectionsGetsOneTurnAtATime(t *testing.T) {
 		synctest.Wait()
 		require.Empty(t, s.forReplies.lines)
 	})
+}
+
+func TestOneClientsWaitingRequestsLeaveRoomForOthers(t *testing.T) {
+	s := New(Options{})
+	wide := func(client string) (*call, error) {
+		c := &call{conn: &conn{Server: s, ctx: t.Context(), allowance: semaphore.NewWeighted(allowance)}, client: client}
+		return c, c.charge(1 << 20)
+	}
+	var waiting []*call
+	for c, err := wide("greedy"); err == nil; c, err = wide("greedy") {
+		waiting = append(waiting, c)
+	}
+	_, err := wide("modest")
+	require.NoError(t, err)
+	waiting[0].end()
+	_, err = wide("greedy")
+	require.NoError(t, err)
 }
