@@ -14,9 +14,9 @@ func recoveryMutations() []Mutation {
 		{Name: "recover-majority", Fault: "a recovery forgets that F correct voters may lack a committed block", Edits: []Edit{
 			{choose, "max(0, absent-c.ring.Faulty())", "absent"},
 		}},
-		{Name: "recover-first-branch", Fault: "a recovery takes the first of two blocks that may both have committed", Edits: []Edit{
+		{"recover-first-branch", "a recovery takes the first of two blocks that may both have committed", []Edit{
 			{choose, "	case 1:\n", "	case len(fork.Blocks):\n"},
-		}},
+		}, Tests{"internal/protocol/lostquorum", "OperatorsChoose"}},
 		{"recover-from-network", "a transition may begin a recovered epoch that no cluster.toml names", []Edit{
 			{wire + "recovered.go", "return cluster.ErrRecovered", "return nil"},
 			{wire + "certificate.go", "t.Next.Recovered() &&", "false &&"},
