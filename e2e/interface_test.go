@@ -102,8 +102,9 @@ func TestInit(t *testing.T) {
 	s.refuses("never overwritten", "init", "--replicas", "6", "--dir", "d")
 	s.run("init", "--replicas", "6", "--dir", "d", "--if-missing")
 	equal(t, s.read("d/cluster.toml"), before)
+	unmarked := strings.Replace(before, ":0004000", ":4000", 1) // the first peer port also says the format
 	for id := range 5 {
-		contains(t, before+s.read(fmt.Sprintf("d/replica-%d/replica.toml", id)), fmt.Sprint("127.0.0.1:", 4000+4*id), fmt.Sprint("127.0.0.1:", 4002+4*id))
+		contains(t, unmarked+s.read(fmt.Sprintf("d/replica-%d/replica.toml", id)), fmt.Sprint("127.0.0.1:", 4000+4*id), fmt.Sprint("127.0.0.1:", 4002+4*id))
 	}
 	s.refuses("from 1 to 500", "init", "--replicas", "0", "--dir", "e")
 	s.refuses("from 1 to 500", "init", "--replicas", "501", "--dir", "e")

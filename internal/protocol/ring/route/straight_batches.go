@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
@@ -31,7 +32,8 @@ type ownLane struct {
 func (l *ownLane) straight() bool { return l.run.First > 0 && l.run.Last == 0 }
 
 // choose counts a batch whose copies take that long, and reports whether it goes straight.
-func (l *ownLane) choose(now, copies time.Duration) bool {
+// A lane does not return with a large one: its window may be all that has kept it quiet.
+func (l *ownLane) choose(now, copies time.Duration, bytes int) bool {
 	// The cap lets a lane return within seconds of a load that was far too much.
 	left := time.Duration(float64(l.demand) * math.Exp(-float64(now-l.at)/float64(demandSpan)))
 	l.demand, l.at = min(left+copies, demandSpan), now
@@ -41,7 +43,7 @@ func (l *ownLane) choose(now, copies time.Duration) bool {
 	if l.straight() {
 		return l.demand <= demandSpan/straightShare
 	}
-	return l.demand <= demandSpan/straightShare/2
+	return l.demand <= demandSpan/straightShare/2 && bytes < engine.SlowBatchBytes/2
 }
 
 // A straightOrigin is what the replica knows of a peer's lane.
@@ -52,7 +54,7 @@ type straightOrigin struct {
 
 // ChoosePath decides how the replica's own batch will travel.
 func (s *Paths) ChoosePath(held *broadcast.Held, batch *wire.Batch) {
-	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())))
+	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())), len(batch.Bytes()))
 }
 
 // SendBatch sends the replica's own batch, which is synced.
