@@ -17,7 +17,7 @@ type timing struct {
 
 var timings = []timing{
 	{"a ramp", func(_ *pace.Pace, elapsed time.Duration) time.Duration { return elapsed / 20 }},
-	{"a ramp that stops", func(_ *pace.Pace, elapsed time.Duration) time.Duration { return min(elapsed/20, 2400*time.Millisecond) }},
+	{"a ramp that stops", func(_ *pace.Pace, elapsed time.Duration) time.Duration { return min(elapsed/20, 1800*time.Millisecond) }},
 	{"within patience", func(p *pace.Pace, _ time.Duration) time.Duration { return p.Patience() * 9 / 10 }},
 	{"within deference", func(p *pace.Pace, _ time.Duration) time.Duration { return p.Patience() * 5 / 2 }},
 	{"within the lead", func(p *pace.Pace, _ time.Duration) time.Duration { return p.Lead() * 9 / 10 }},

@@ -135,3 +135,9 @@ func TestSlowRelaysAreRaced(t *testing.T) {
 	run.median(30 * time.Second)
 	require.Less(t, run.watch(30*time.Second), 1200*time.Millisecond)
 }
+
+func TestASequencerThatStaysWithinEachTimeoutIsReplaced(t *testing.T) {
+	s := stage(t, 6, shipped)
+	slowedBy(s, "its own blocks", "a ramp that stops", 0).median(90 * time.Second)
+	s.expectConfiguration(1)
+}
