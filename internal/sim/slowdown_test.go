@@ -136,7 +136,7 @@ func TestSlowRelaysAreRaced(t *testing.T) {
 	require.Less(t, run.watch(30*time.Second), 1200*time.Millisecond)
 }
 
-func TestASequencerThatStaysWithinEachTimeoutIsReplaced(t *testing.T) {
+func TestASequencerThatCreepsToUnderTwoSecondsIsReplacedOnce(t *testing.T) {
 	s := stage(t, 6, shipped)
 	slowedBy(s, "its own blocks", "a ramp that stops", 0).median(90 * time.Second)
 	s.expectConfiguration(1)

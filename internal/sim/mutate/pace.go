@@ -13,7 +13,7 @@ func paceMutations() []Mutation {
 		}, scenes("ASlowRelay|ASlowSequencer")},
 		{"slow-sequencer", "a sequencer may stay just within each timeout for good", []Edit{
 			{pacemaker + "pacemaker.go", "case m.Pace.TooSlow():", "case false:"},
-		}, scenes("StaysWithinEachTimeout")},
+		}, Tests{pacemaker, "LastingSlowness"}},
 		{"no-race", "a relay may stay just within its successor's patience for good", []Edit{
 			{"internal/protocol/ring/broadcast/trial.go", "if view.Lead > 0 && p != u.source", "if false && p != u.source"},
 		}, scenes("SlowRelaysAreRaced")},

@@ -30,3 +30,12 @@ func TestABacklogCountsAgainstTheSequencerUnlessEachBlockTakesAFullRation(t *tes
 		require.Equal(t, tooSlow, r.Pace.TooSlow(), "%d batches a block", taken)
 	}
 }
+
+func TestAReplicaComplainsOfLastingSlownessBeforeAnyTimeout(t *testing.T) {
+	r := ringtest.New(t, 6, 2)
+	require.False(t, complained(r))
+	for range 30 {
+		r.Pace.Waited(2*time.Second, 2*time.Second)
+	}
+	require.True(t, complained(r))
+}
