@@ -1,5 +1,11 @@
 package ring
 
+import "time"
+
+// strayTime is how long a batch may wait for earlier ones of its lane. A faulty
+// origin never sends those, and its batch would hold retention back for good.
+const strayTime = time.Minute
+
 // commit commits all decided blocks whose batches are here, and tells the parts and the host.
 func (e *Engine) commit() {
 	for outcomes := e.Blocks.CommitNext(); outcomes != nil; outcomes = e.Blocks.CommitNext() {
@@ -9,7 +15,8 @@ func (e *Engine) commit() {
 		if outcomes[len(outcomes)-1].Next != nil {
 			e.changeEpoch()
 		}
-		if e.Evidence.Convictions() > 0 && e.Blocks.Base() == nil && !e.Blocks.Restoring() {
+		strays := e.Evidence.Convictions() > 0 || e.Batches.Strays(e.env.Now-strayTime)
+		if strays && e.Blocks.Base() == nil && !e.Blocks.Restoring() {
 			e.Blocks.Prune(e.Evidence.Convicted)
 		}
 		e.host.Committed(outcomes, e.Blocks.Certificate())

@@ -60,6 +60,7 @@ type Lane struct {
 	variants  map[uint64][]*Held // every held batch, by timestamp; several only if the origin lied
 
 	lineWeight, weight int
+	strayAt            time.Duration // since when some held batch has been outside the line
 }
 
 // Tip returns the end of the line.
@@ -195,6 +196,9 @@ func (l *Lanes) Add(held *Held) {
 	if lane.variants == nil {
 		lane.variants = map[uint64][]*Held{}
 	}
+	if lane.weight == lane.lineWeight {
+		lane.strayAt = held.Arrived
+	}
 	l.serial++
 	held.serial, l.byDigest[held.Digest] = l.serial, held
 	lane.variants[held.Timestamp] = append(lane.variants[held.Timestamp], held)
@@ -220,6 +224,16 @@ func (l *Lanes) Commit(batches []*ledger.Summary, now time.Duration) (dropped []
 		}
 	}
 	return dropped
+}
+
+// Strays reports whether some lane has held batches outside its line since before that time.
+func (l *Lanes) Strays(before time.Duration) bool {
+	for position := range l.lanes {
+		if lane := &l.lanes[position]; lane.weight > lane.lineWeight && lane.strayAt < before {
+			return true
+		}
+	}
+	return false
 }
 
 // Prune drops and returns every batch that is neither needed nor in the line of an honest origin.

@@ -103,8 +103,16 @@ func (s *Paths) ReceiveRun(p *peers.Peer, run *wire.StraightRun) { s.origins.Of(
 // cameStraight reports whether a batch may come unasked: from its origin, which
 // has said so, and no larger than a correct one sends that way.
 func (s *Paths) cameStraight(p *peers.Peer, batch *wire.Batch) bool {
+	run := &s.origins.Of(p.ID).run
+	if batch.Origin != p.ID || run.First == 0 || s.assumedCopies(batch) > maxCopyTime {
+		return false
+	}
+	// Nothing was asked of the origin, though the batch may have been of another, and a later run may have overtaken it.
+	if s.upstream.Asked(p.ID) == broadcast.Off && s.Now >= p.WelcomeUntil {
+		return true
+	}
 	_, asked := s.Fetcher.Asked(batch)
-	return !asked && batch.Origin == p.ID && s.origins.Of(p.ID).run.Holds(&batch.BatchHeader) && s.assumedCopies(batch) <= maxCopyTime
+	return !asked && run.Holds(&batch.BatchHeader)
 }
 
 // assumedCopies is the least that a batch's origin has counted for it.

@@ -74,6 +74,15 @@ func (s *Paths) SendProposal(from cluster.ID, round *blocks.Round) {
 	s.Changed()
 }
 
+// HeardAgain takes the sequencer's word that votes go straight. That is not
+// signed, so a faulty member may have overtaken it with a copy that denies it.
+func (s *Paths) HeardAgain(from cluster.ID, round *blocks.Round, again *wire.Proposal) {
+	if again.Straight && !round.Proposal.Straight && from == s.Blocks.Sequencer() {
+		round.Proposal = new(*round.Proposal)
+		round.Proposal.Straight = true
+	}
+}
+
 // RelayVotes sends the replica's votes straight where the proposal asks for that,
 // and passes on the waves of the others.
 func (s *Paths) RelayVotes() {

@@ -26,6 +26,8 @@ type Route interface {
 	BlockGap(last *wire.Block, underWay int, ringGap time.Duration) time.Duration
 	// SendProposal passes on the proposal of a round that has just opened.
 	SendProposal(from cluster.ID, round *blocks.Round)
+	// HeardAgain notes another copy of a round's proposal, whose signature is unchecked.
+	HeardAgain(from cluster.ID, round *blocks.Round, again *wire.Proposal)
 	// Trusts reports whether a peer's votes may be passed on before they are checked.
 	Trusts(p *peers.Peer) bool
 	// HeardVotes notes that a peer has brought new votes.
@@ -62,7 +64,14 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 		return nil
 	}
 	ballot, round := proposal.Ballot(), t.Round(height)
-	if round != nil && (round.Ballot == ballot || v.Evidence.Convicted(t.Sequencer())) {
+	if proposal.Straight && v.Ring.Format < 2 {
+		return errors.New("format 1 has no straight path")
+	}
+	if round != nil && round.Ballot == ballot {
+		v.Route.HeardAgain(p.ID, round, proposal)
+		return nil
+	}
+	if round != nil && v.Evidence.Convicted(t.Sequencer()) {
 		return nil
 	}
 	if err := proposal.Verify(v.Ring); err != nil {
@@ -74,17 +83,12 @@ func (v *Voter) ReceiveProposal(p *peers.Peer, proposal *wire.Proposal) error {
 			evidence.Signed{Statement: ballot.Statement(wire.ActPropose), Signature: proposal.Signature})
 		return nil
 	}
-	if proposal.Straight && v.Ring.Format < 2 {
-		return errors.New("format 1 has no straight path")
-	}
 	round = t.OpenRound(proposal)
 	if v.Route.SendProposal(p.ID, round); !round.Straight {
 		v.Route.Delivered(p)
 	}
-	for _, message := range v.early.take(ballot, t.Head().Height) {
-		_ = v.ReceiveVotes(message.from, message.votes) // its sender has paid for it
-	}
 	v.Waive()
+	v.receiveEarly(ballot)
 	return nil
 }
 

@@ -23,7 +23,6 @@ func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	}
 	if round == nil {
 		if v.Peers.IsVoter(p) && len(votes.Votes) <= v.Ring.Size() {
-			v.Spend(time.Duration(len(votes.Votes)) * engine.SignatureCost / 2)
 			v.early.keep(p, votes)
 		}
 		return nil
@@ -50,7 +49,19 @@ func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	return nil
 }
 
-// add returns how many of the votes were news.
+// receiveEarly counts the votes that overtook a proposal. Their senders pay only now,
+// or a sequencer that held proposals back could have correct ones paused.
+func (v *Voter) receiveEarly(ballot wire.Ballot) {
+	for _, message := range v.early.take(ballot, v.Blocks.Head().Height) {
+		if err := v.ReceiveVotes(message.from, message.votes); err != nil {
+			v.Spend(peers.ForgeryCost)
+		}
+		v.Peers.Charge(message.from, v.TakeSpent())
+	}
+}
+
+// add returns how many of the votes were news. One in the replica's own name is
+// always checked, since the route would send it out as the replica's.
 func (v *Voter) add(p *peers.Peer, tally *agreement.Tally, votes []wire.Vote) (news int) {
 	trusted := v.Route.Trusts(p)
 	if !trusted && len(votes) >= v.Ring.Quorum() {
@@ -59,7 +70,7 @@ func (v *Voter) add(p *peers.Peer, tally *agreement.Tally, votes []wire.Vote) (n
 		}
 	}
 	for _, vote := range votes {
-		if tally.Add(vote, !trusted && vote.Member != p.ID) {
+		if tally.Add(vote, !trusted && vote.Member != p.ID || vote.Member == v.Self.ID) {
 			news++
 		}
 	}
