@@ -23,6 +23,12 @@ const (
 // BytesCost is the work of sending or receiving that many bytes.
 func BytesCost(bytes int) time.Duration { return time.Duration(bytes) * ByteCost }
 
+// A Charger is an engine that bounds what a peer may cost, in the services beside it too.
+type Charger interface {
+	// Charge counts work that a peer has caused outside the engine, and may pause that peer.
+	Charge(peer cluster.ID, work time.Duration)
+}
+
 // Spend counts work that the present event has caused. Negative work is a
 // credit for what the event brought.
 func (e *Env) Spend(work time.Duration) { e.spent += work }

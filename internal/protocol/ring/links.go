@@ -34,6 +34,12 @@ func (e *Engine) Disconnected(id cluster.ID, refused bool) {
 	e.Server.Disconnected(p)
 }
 
+// Charge implements engine.Charger.
+func (e *Engine) Charge(id cluster.ID, work time.Duration) {
+	e.tick()
+	e.Peers.Charge(e.Peers.Get(id), work)
+}
+
 // watchSequencer also sends again what a stalled replica's peers may have missed.
 func (e *Engine) watchSequencer() {
 	if repeat := e.Pacemaker.Watch(); !repeat {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
 const (
@@ -43,6 +44,8 @@ type Exchange struct {
 	orders   []*order // one for each peer that ever asked
 	search   *search  // nil unless an image is needed
 	rounds   uint64   // begun by all searches together
+
+	work time.Duration // that the last message has caused, with its answers
 }
 
 // NewExchange returns an exchange whose messages have that topic.
@@ -50,12 +53,18 @@ func NewExchange(host Host, topic wire.Topic, self cluster.ID, ring *cluster.Rin
 	return &Exchange{host: host, topic: topic, self: self, ring: ring, log: log}
 }
 
-// Receive takes the body of a peer's message, and keeps none of its bytes.
-func (e *Exchange) Receive(from cluster.ID, body []byte) {
+// Receive takes the body of a peer's message, and keeps none of its bytes. It
+// returns the work to charge the peer, which is none for a piece that was lacking.
+func (e *Exchange) Receive(from cluster.ID, body []byte) (work time.Duration) {
+	e.work = cost(body)
 	if m, err := decode(body); err == nil {
 		e.handle(from, m)
 	}
+	return e.work
 }
+
+// cost is the work of sending or receiving a message.
+func cost(body []byte) time.Duration { return engine.MessageCost + engine.BytesCost(len(body)) }
 
 func (e *Exchange) handle(from cluster.ID, m message) {
 	switch m := m.(type) {
@@ -69,7 +78,10 @@ func (e *Exchange) handle(from cluster.ID, m message) {
 		}
 	case *piece:
 		if s := e.search; s != nil && s.transfer != nil && m.round == s.ask.round {
-			s.transfer.receivePiece(from, m)
+			lacked := s.transfer.lacking[m.number]
+			if s.transfer.receivePiece(from, m); lacked && !s.transfer.lacking[m.number] {
+				e.work = 0
+			}
 		}
 	}
 }
@@ -89,7 +101,9 @@ func (e *Exchange) Step(ring *cluster.Ring) (fetched *Fetched, err error) {
 }
 
 func (e *Exchange) send(to cluster.ID, m message) {
-	e.host.Send(to, &wire.Extension{Topic: e.topic, Body: encode(m)})
+	body := encode(m)
+	e.work += cost(body)
+	e.host.Send(to, &wire.Extension{Topic: e.topic, Body: body})
 }
 
 func (e *Exchange) broadcast(m message) {

@@ -54,11 +54,12 @@ func New(config Config) *Service {
 	return &Service{config: config, exchange: exchange, holds: map[cluster.ID]*heldLog{}}
 }
 
-// Receive takes the body of a peer's message. Step should follow.
-func (s *Service) Receive(log *store.Store, from cluster.ID, body []byte) {
+// Receive takes the body of a peer's message, and returns the work to charge the peer. Step should follow.
+func (s *Service) Receive(log *store.Store, from cluster.ID, body []byte) (work time.Duration) {
+	s.exchange.work = cost(body)
 	m, err := decode(body)
 	if err != nil {
-		return
+		return s.exchange.work
 	}
 	switch m := m.(type) {
 	case *hold:
@@ -70,6 +71,7 @@ func (s *Service) Receive(log *store.Store, from cluster.ID, body []byte) {
 		s.exchange.handle(from, m)
 		s.Committed(log)
 	}
+	return s.exchange.work
 }
 
 func headOf(log *store.Reader) wire.Header {

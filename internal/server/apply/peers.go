@@ -7,6 +7,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/snapshot"
 	"github.com/carousel-log/carousel/internal/server/api"
 	"github.com/carousel-log/carousel/internal/server/replica"
@@ -38,9 +39,10 @@ func newPeers(n *replica.Server, self cluster.ID, log *slog.Logger) *peers {
 		comparison: &comparison{host: h, self: self, ring: ring, log: log, others: map[cluster.ID]*other{}},
 	}
 	n.Handle(wire.TopicState, p.receiveState)
-	n.Handle(wire.TopicDigest, func(from cluster.ID, body []byte) {
+	n.Handle(wire.TopicDigest, func(from cluster.ID, body []byte) time.Duration {
 		defer p.lock()()
 		p.comparison.receive(from, body)
+		return engine.MessageCost + engine.BytesCost(len(body))
 	})
 	n.Annotate(func(s *api.Status) {
 		defer p.lock()()
@@ -54,13 +56,14 @@ func (p *peers) lock() (unlock func()) {
 	return p.mutex.Unlock
 }
 
-func (p *peers) receiveState(from cluster.ID, body []byte) {
+func (p *peers) receiveState(from cluster.ID, body []byte) (work time.Duration) {
 	defer p.lock()()
-	p.exchange.Receive(from, body)
+	work = p.exchange.Receive(from, body)
 	select {
 	case p.news <- struct{}{}:
 	default:
 	}
+	return work
 }
 
 func (p *peers) step(ring *cluster.Ring) (*snapshot.Fetched, error) {

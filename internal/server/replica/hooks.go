@@ -2,6 +2,7 @@ package replica
 
 import (
 	"log/slog"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -9,8 +10,9 @@ import (
 )
 
 // Handle gives a topic's messages to a service beside the protocol. It must be
-// called before Run. The link's reader calls receive, and waits for it.
-func (s *Server) Handle(topic wire.Topic, receive func(from cluster.ID, body []byte)) {
+// called before Run. The link's reader calls receive, and waits for it. The peer
+// is charged for the work that it returns.
+func (s *Server) Handle(topic wire.Topic, receive func(from cluster.ID, body []byte) (work time.Duration)) {
 	s.services[topic] = receive
 }
 

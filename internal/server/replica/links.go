@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"time"
+
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
@@ -27,11 +29,20 @@ func (s links) Receive(peer cluster.ID, message wire.Message) {
 		return
 	case *wire.Extension:
 		if handle := s.services[m.Topic]; handle != nil {
-			handle(peer, m.Body)
+			s.charge(peer, handle(peer, m.Body))
 			return
 		}
 	}
 	s.drive(func(e engine.Engine) { e.Receive(peer, message) })
+}
+
+// charge counts a service's work against the same budget as the engine's.
+func (s *Server) charge(peer cluster.ID, work time.Duration) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if charger, bounds := s.engine.(engine.Charger); bounds {
+		charger.Charge(peer, work)
+	}
 }
 
 // receiveBatch does the costly part, hashing and checking a signature, outside the mutex.

@@ -75,7 +75,7 @@ type Server struct {
 	closers   []io.Closer // of what Open took, in order
 
 	// These do not change once the server runs.
-	services   map[wire.Topic]func(from cluster.ID, body []byte)
+	services   map[wire.Topic]func(from cluster.ID, body []byte) (work time.Duration)
 	annotators []func(*api.Status)
 
 	life    context.Context // its cause is why the server stopped
@@ -118,7 +118,7 @@ func Open(c Config) (*Server, error) {
 		log: log, serving: make(chan struct{}), scrubber: &scrubber{rate: min(scrubRate, hostScrubRate/max(1, neighbours(c.Replica))), log: c.Logger},
 		limits: shareDescriptors(connlimit.Descriptors(), len(c.Replica.History.Latest().Members), c.Replica.Limits.Connections),
 		config: c, hashers: newHashers(runtime.GOMAXPROCS(0)), metrics: metrics.NewTimings(), head: newHead(),
-		services: map[wire.Topic]func(cluster.ID, []byte){}, peers: peers{history: c.Replica.History},
+		services: map[wire.Topic]func(cluster.ID, []byte) time.Duration{}, peers: peers{history: c.Replica.History},
 	}
 	s.requests = newRequests(c.Replica.ID, s.metrics.Append.UpdateDuration)
 	s.retention.Store(new(c.Replica.Retention))

@@ -3,6 +3,7 @@ package replica
 import (
 	"errors"
 	"math"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
@@ -29,8 +30,9 @@ func (s *Server) openSnapshots() error {
 	s.snapshots.Service = snapshot.New(snapshot.Config{
 		Host: host{s.network, s}, Self: r.ID, History: r.History, Verifier: sign.Ed25519, Logger: s.config.Logger,
 	})
-	s.Handle(wire.TopicSnapshot, func(from cluster.ID, body []byte) {
-		s.drive(func(engine.Engine) { s.snapshots.Receive(s.store, from, body) })
+	s.Handle(wire.TopicSnapshot, func(from cluster.ID, body []byte) (work time.Duration) {
+		s.drive(func(engine.Engine) { work = s.snapshots.Receive(s.store, from, body) })
+		return work
 	})
 	if s.config.Pinned {
 		return nil
