@@ -75,6 +75,12 @@ func (c *recoveryChoices) plan(history cluster.History, paths []string) (*lostqu
 		return nil, nil, err
 	}
 	plan, err := lostquorum.NewPlan(history, reports, prefer, sign.Ed25519)
+	if latest := history.Latest(); err != nil && latest.Recovered() {
+		// The file may name the very recovery that these reports lead to.
+		if same, err := lostquorum.NewPlan(history[:latest.Epoch], reports, prefer, sign.Ed25519); err == nil && same.History.Latest().Digest() == latest.Digest() {
+			return same, reports, nil
+		}
+	}
 	return plan, reports, explainFork(err)
 }
 
@@ -124,7 +130,7 @@ apply the recovery too, and need not have reported.`,
 	choices.addPrefer(command)
 	choices.addForce(command)
 	return atSurvivor(command, func(command *cobra.Command, s *survivor.Survivor, paths []string) error {
-		if s.History.Latest().Recovered() && checkFingerprint(*agreed, s.Dir, s.History) == nil {
+		if s.Resumed() && checkFingerprint(*agreed, s.Dir, s.History) == nil {
 			fmt.Fprintf(command.OutOrStdout(), "Replica %d has applied this recovery already.\n", s.ID)
 		} else if err := choices.apply(command, s, *agreed, paths); err != nil {
 			return err

@@ -72,6 +72,9 @@ func newStatusView(report *remote.Report) *statusView {
 		if replica.Up && max(status.NewestFormat, 1) < uint32(ring.Format) {
 			replica.Notes = append(replica.Notes, fmt.Sprintf("its release is too old for format %d", ring.Format))
 		}
+		if replica.Up && ring.Recovered() && status.GetEpoch() < ring.Epoch {
+			replica.Notes = append(replica.Notes, "has not reached the recovery: unless it catches up, it needs member recover apply, or the new cluster.toml")
+		}
 		if status.Member.Role == cluster.Voter {
 			view.Replicas = append(view.Replicas, replica)
 		} else {

@@ -11,6 +11,8 @@ import (
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/protocol/lostquorum"
 	"github.com/carousel-log/carousel/internal/settings/config"
+	"github.com/carousel-log/carousel/internal/storage/disk"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // A Local recovery is that of a cluster whose survivors are all under one directory.
@@ -26,6 +28,9 @@ type Local struct {
 // the tail, which keeps it from starting without that file. So a second run either
 // plans afresh from unchanged stores, or only has the file to hand round.
 func (l Local) Run() (*lostquorum.Plan, cluster.History, error) {
+	if _, err := config.LoadReplica(l.Dir); err == nil {
+		return nil, nil, fmt.Errorf("%s is one replica's directory; --local takes the one that holds them all, and carousel member recover report takes this one", l.Dir)
+	}
 	history, err := l.history()
 	if err != nil {
 		return nil, nil, err
@@ -64,9 +69,20 @@ func (l Local) history() (cluster.History, error) {
 		}
 	}
 	if len(history.Recoveries()) > len(shared.Recoveries()) {
-		err = localcluster.Advance(l.Dir, history)
+		err = l.handRound(shared, history)
 	}
 	return history, err
+}
+
+// handRound refuses a recovery that was made from reports, since the file alone would leave survivors without the tail.
+func (l Local) handRound(before, after cluster.History) error {
+	for _, member := range after.Latest().Members {
+		dir := localcluster.ReplicaDir(l.Dir, member.ID)
+		if store.AwaitsTail(disk.Peek(filepath.Join(dir, config.DataDir)), before) {
+			return fmt.Errorf("%s has reported for a recovery that another survivor has applied; finish it with carousel member recover apply", dir)
+		}
+	}
+	return localcluster.Advance(l.Dir, after)
 }
 
 // givenUp reports whether none of the lost is a member any more, and fails if one never was.

@@ -78,6 +78,15 @@ func (s *Survivor) Hold() error { return store.Hold(s.data, s.History) }
 // Release calls off a recovery that the replica's cluster.toml does not name, and reports whether there was one.
 func (s *Survivor) Release() (bool, error) { return store.Release(s.data, s.History) }
 
+// Resumed reports whether the replica's cluster.toml ends with a recovery that its log has reached too.
+func (s *Survivor) Resumed() (reached bool) {
+	latest := s.History.Latest()
+	return latest.Recovered() && s.read(func(opened *store.Store, recovered *store.Recovered) error {
+		reached = opened != nil && recovered.Ledger.Ring().Epoch >= latest.Epoch
+		return nil
+	}) == nil && reached
+}
+
 // seated reports whether the replica is among those members.
 func (s *Survivor) seated(members *cluster.Membership) bool {
 	_, found := members.Holder(sign.NewSigner(s.Key).Public())
@@ -89,12 +98,8 @@ func (s *Survivor) Apply(plan *lostquorum.Plan, reports []*lostquorum.Report, fo
 	if !s.seated(plan.History.Latest()) {
 		return fmt.Errorf("%s is member %d, which is not among the recovered members", s.Dir, s.ID)
 	}
-	now, err := s.Report(plan.Lost)
-	if err != nil {
+	if err := s.checkUnchanged(plan, reports); err != nil {
 		return err
-	}
-	if slices.ContainsFunc(reports, func(r *lostquorum.Report) bool { return r.Key == now.Key && r.Signature != now.Signature }) {
-		return fmt.Errorf("the data in %s has changed since its report; make a new report, and plan again", s.Dir)
 	}
 	if err := s.try(plan, force); err != nil {
 		return err
@@ -106,6 +111,18 @@ func (s *Survivor) Apply(plan *lostquorum.Plan, reports []*lostquorum.Report, fo
 		return err
 	}
 	return s.resume(plan)
+}
+
+// checkUnchanged passes a replica that has the plan's cluster.toml already, since that ends its voting in the lost epoch.
+func (s *Survivor) checkUnchanged(plan *lostquorum.Plan, reports []*lostquorum.Report) error {
+	if s.History.Latest().Digest() == plan.History.Latest().Digest() {
+		return nil
+	}
+	now, err := s.Report(plan.Lost)
+	if err == nil && slices.ContainsFunc(reports, func(r *lostquorum.Report) bool { return r.Key == now.Key && r.Signature != now.Signature }) {
+		return fmt.Errorf("the data in %s has changed since its report; make a new report, and plan again", s.Dir)
+	}
+	return err
 }
 
 func (s *Survivor) try(plan *lostquorum.Plan, force bool) error {

@@ -73,6 +73,13 @@ func Release(directory disk.FS, history cluster.History) (held bool, err error) 
 	return true, remove(directory, holdName)
 }
 
+// AwaitsTail reports whether a store is held, and has not been given the end of the recovered log.
+func AwaitsTail(directory disk.FS, history cluster.History) bool {
+	tail, unnamed := readTail(directory, history)
+	_, held := readRecovery(directory, history)
+	return tail == nil && unnamed == nil && errors.Is(held, ErrRecovering)
+}
+
 // readRecovery returns the tail of a recovery that is complete, or nil if there is none.
 func readRecovery(directory disk.FS, history cluster.History) (*Tail, error) {
 	var h hold
