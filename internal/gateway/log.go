@@ -64,11 +64,19 @@ func (l *verifiedLog) Append(ctx context.Context, key string, entries wire.Entri
 }
 
 func (l *verifiedLog) NewSequence(ctx context.Context) api.Sequence {
-	if err := endpoint.CallOf(ctx).Hold(sequenceBytes); err != nil {
+	call, largest := endpoint.CallOf(ctx), 0
+	if err := call.Hold(sequenceBytes); err != nil {
 		return func(context.Context, wire.Entries) (api.Outcome, error) { return nil, err }
 	}
 	sequence := l.cluster.NewSequence(ctx, "")
 	return func(_ context.Context, entries wire.Entries) (api.Outcome, error) {
+		// Connect waits for the replica's next answer with the buffer of an earlier message.
+		if more := len(entries.Packed()) - largest; more > 0 {
+			if err := call.Hold(more); err != nil {
+				return nil, err
+			}
+			largest += more
+		}
 		answered := make(chan answer[uint64], 1)
 		err := sequence.Send(entries, func(first uint64, err error) { answered <- answer[uint64]{first, err} })
 		return func(ctx context.Context) (uint64, error) {

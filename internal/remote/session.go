@@ -30,7 +30,6 @@ type session struct {
 	stream   *submitStream
 	maxBytes int
 	header   wire.Header      // of the last certificate on the stream
-	leaves   []digest.Digest  // scratch
 	found    map[landing]bool // what F+1 voters last agreed on
 
 	// Under the mutex.
@@ -111,7 +110,6 @@ func (s *session) open(ctx context.Context) (err error) {
 
 func (s *session) send(ctx context.Context) {
 	defer s.stream.CloseRequest() //nolint:errcheck // The receiver reports what became of the stream.
-	var message codec.Writer
 	for ctx.Err() == nil {
 		taken, err := s.take()
 		if err != nil {
@@ -125,14 +123,26 @@ func (s *session) send(ctx context.Context) {
 			}
 			continue
 		}
-		message = message[:0]
-		for _, next := range taken {
-			next.request.Encode(&message)
-		}
-		if s.stream.Send(&rpc.SubmitRequest{Requests: message}) != nil {
+		if s.sendMessage(taken) != nil {
 			return
 		}
 	}
+}
+
+// Sessions share their scratch space, so that an idle one keeps none.
+var (
+	spareMessages = sync.Pool{New: func() any { return new(codec.Writer) }}
+	spareLeaves   = sync.Pool{New: func() any { return new([]digest.Digest) }}
+)
+
+func (s *session) sendMessage(taken []*submission) error {
+	message := spareMessages.Get().(*codec.Writer)
+	defer spareMessages.Put(message)
+	*message = (*message)[:0]
+	for _, next := range taken {
+		next.request.Encode(message)
+	}
+	return s.stream.Send(&rpc.SubmitRequest{Requests: *message})
 }
 
 // take returns the unsent submissions that fit in one message.
@@ -203,15 +213,17 @@ func (s *session) verify(ctx context.Context, answered []*submission, response *
 		}
 		s.header = certificate.Header
 	}
-	s.leaves = s.leaves[:0]
+	leaves := spareLeaves.Get().(*[]digest.Digest)
+	defer spareLeaves.Put(leaves)
+	*leaves = (*leaves)[:0]
 	for _, next := range answered {
-		s.leaves = append(s.leaves, next.request.Leaves...)
+		*leaves = append(*leaves, next.request.Leaves...)
 	}
-	if err := proves(&s.header, s.leaves, response.Index, response.Proof.GetPath()); err != nil {
+	if err := proves(&s.header, *leaves, response.Index, response.Proof.GetPath()); err != nil {
 		return err
 	}
 	// Each of the others ends where the next begins.
-	return s.checkEnd(ctx, &answered[len(answered)-1].request, response.Index+uint64(len(s.leaves)), &s.header)
+	return s.checkEnd(ctx, &answered[len(answered)-1].request, response.Index+uint64(len(*leaves)), &s.header)
 }
 
 func (s *session) acknowledge(count int, index uint64) {
