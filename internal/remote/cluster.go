@@ -45,8 +45,8 @@ type Cluster struct {
 	life     context.Context
 	stop     context.CancelCauseFunc
 
-	sampleInterval time.Duration
-	ranging        ranging
+	hedgeDelay, sampleInterval time.Duration
+	ranging                    ranging
 
 	view     atomic.Pointer[view]
 	learning sync.Mutex // held to replace the view
@@ -67,7 +67,7 @@ type view struct {
 func New(settings *config.Client, options Options) *Cluster {
 	options.Timeout = cmp.Or(options.Timeout, DefaultTimeout)
 	options.Seeds = slices.Concat(options.Seeds, settings.Addresses)
-	c := &Cluster{settings: settings, options: options, sampleInterval: sampleInterval, ranging: ranging{interval: firstRanging}}
+	c := &Cluster{settings: settings, options: options, hedgeDelay: hedgeDelay, sampleInterval: sampleInterval, ranging: ranging{interval: firstRanging}}
 	c.life, c.stop = context.WithCancelCause(context.Background())
 	c.shared = sync.OnceValue(func() *pipeline { return c.newPipeline(c.life, false) })
 	c.view.Store(c.newView(settings.History, nil))

@@ -23,7 +23,7 @@ func (c *Cluster) Length(ctx context.Context) (uint64, error) {
 		err := r.catchUp(ctx)
 		return c.certifiedLength(), err
 	}
-	c.keepRanging()
+	c.keepRanging(c.view.Load().ring.Quorum())
 	for bound, covered := uint64(math.MaxUint64), false; !covered; {
 		var err error
 		if c.view.Load().ring.Tolerate == cluster.Third {

@@ -36,7 +36,7 @@ func (s *session) review(oldest *submission) {
 	if time.Since(s.stay.sampledAt) < s.sampleInterval || !s.chooses() {
 		return
 	}
-	s.keepRanging()
+	s.keepRanging(s.view.Load().ring.Faulty() + 1)
 	s.mutex.Lock()
 	took, telling := time.Since(oldest.sentAt)-s.elsewhere, oldest.light && !s.leaving
 	s.mutex.Unlock()

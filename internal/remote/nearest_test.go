@@ -17,7 +17,7 @@ import (
 
 const (
 	ms = time.Millisecond
-	// far is long enough that a busy machine does not blur it, and less than hedgeDelay.
+	// far is long enough that a busy machine does not blur it.
 	far = 200 * ms
 )
 
@@ -40,7 +40,7 @@ func startAt(t *testing.T, roundTrips ...time.Duration) (*apitest.Cluster, *Clus
 		c.Replicas[id].Misbehave(delayed(c, roundTrip, roundTrip))
 	}
 	client := New(c.Client, Options{Patience: time.Minute})
-	client.sampleInterval, client.ranging.interval = 0, time.Hour
+	client.hedgeDelay, client.sampleInterval, client.ranging.interval = time.Hour, 0, time.Hour
 	t.Cleanup(client.Close)
 	return c, client
 }
@@ -82,6 +82,7 @@ func TestAFreshReadAsksTheNearestThatSufficeOnce(t *testing.T) {
 func TestANearReplicaThatFallsSilentDelaysOneRead(t *testing.T) {
 	c, client := startAt(t, 0, far/2, far/2, far/2, far/2, far/2)
 	client.rangeAll(client.view.Load())
+	client.hedgeDelay = hedgeDelay
 	ctx, thaw := context.WithCancel(t.Context())
 	defer thaw()
 	c.Replicas[0].Misbehave(frozen(ctx))

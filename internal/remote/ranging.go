@@ -26,12 +26,13 @@ type ranging struct {
 	interval time.Duration
 	due      time.Time // zero before the first use
 	running  bool
+	needed   int // the most replicas that a call has asked since the last time
 }
 
-func (r *ranging) begin() bool {
+func (r *ranging) begin(needed int) bool {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if r.due.IsZero() {
+	if r.needed = max(r.needed, needed); r.due.IsZero() {
 		r.due = time.Now().Add(r.interval)
 	}
 	if r.running || time.Now().Before(r.due) {
@@ -41,22 +42,30 @@ func (r *ranging) begin() bool {
 	return true
 }
 
-func (r *ranging) end() {
+func (r *ranging) end() (needed int) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	r.interval = min(8*r.interval, lastRanging)
 	r.running, r.due = false, time.Now().Add(r.interval)
+	needed, r.needed = r.needed, 0
+	return needed
 }
 
 // keepRanging measures all replicas in the background, if that is due. Calls
-// drive it, so a client that is idle or short-lived asks nothing.
-func (c *Cluster) keepRanging() {
-	if c.ranks() && c.ranging.begin() {
-		go func() {
-			defer c.ranging.end()
-			c.rangeAll(c.view.Load())
-		}()
+// drive it, so a client that is idle or short-lived asks nothing. Afterwards
+// only as many stay connected as those calls need.
+func (c *Cluster) keepRanging(needed int) {
+	if !c.ranks() || !c.ranging.begin(needed) {
+		return
 	}
+	go func() {
+		v := c.view.Load()
+		c.rangeAll(v)
+		peers, _ := c.candidates(v, polling)
+		for _, p := range peers[min(c.ranging.end(), len(peers)):] {
+			p.close()
+		}
+	}()
 }
 
 func (c *Cluster) rangeAll(v *view) {
@@ -73,11 +82,6 @@ func (c *Cluster) rangeAll(v *view) {
 		})
 	}
 	_ = asking.Wait() // None fails.
-	// Only those that a fresh read asks stay connected.
-	peers, _ := c.candidates(v, polling)
-	for _, p := range peers[min(v.ring.Quorum(), len(peers)):] {
-		p.close()
-	}
 }
 
 // timedLocate is locate, and how long that took once there was a connection.

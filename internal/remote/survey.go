@@ -51,7 +51,7 @@ func (c *Cluster) locate(ctx context.Context, p *peer) (a position) {
 func (r *route) survey(ctx context.Context, peers []*peer, want int, test func(position) error) (answers []position) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	results, hedge := make(chan position, len(peers)), time.NewTicker(hedgeDelay)
+	results, hedge := make(chan position, len(peers)), time.NewTicker(r.hedgeDelay)
 	defer hedge.Stop()
 	for asked, heard, spare := 0, 0, r.spares(peers, want); len(answers) < want && heard < len(peers); {
 		for ; asked < len(peers) && asked-heard < want-len(answers)+spare; asked++ {

@@ -101,11 +101,11 @@ func unsteady(commits []commit) string {
 	for i := range parts / 2 {
 		squares += math.Pow(part(i, i+1)-before, 2) + math.Pow(part(parts/2+i, parts/2+i+1)-after, 2)
 	}
-	standardError := math.Sqrt(squares / (parts - 2) / parts)
+	standardError, wander := fitError(commits), math.Sqrt(squares/(parts-2)/parts)
 	switch {
 	case standardError > mostError*whole:
 		return fmt.Sprintf("its throughput is known only to within %.0f%%", 100*standardError/whole)
-	case math.Abs(after-before) > throughputDrift*whole+2*standardError:
+	case math.Abs(after-before) > throughputDrift*whole+2*wander:
 		return fmt.Sprintf("its halves commit %.0f and %.0f entries a second", before, after)
 	}
 	return ""

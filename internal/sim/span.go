@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"math"
 	"slices"
 	"sort"
 	"time"
@@ -69,6 +70,18 @@ func perSecond(commits []commit) float64 {
 		return (n*xy - x*y) / spread
 	}
 	return 0
+}
+
+// fitError is the standard error of perSecond, from how far the commits lie off its line.
+func fitError(commits []commit) float64 {
+	var x, xx, off, offs float64
+	slope, n := perSecond(commits), float64(len(commits))
+	for _, c := range commits {
+		at := (c.at - commits[0].at).Seconds()
+		residual := float64(c.length-commits[0].length) - slope*at
+		x, xx, off, offs = x+at, xx+at*at, off+residual, offs+residual*residual
+	}
+	return math.Sqrt(max(0, offs-off*off/n) / (n - 2) / (xx - x*x/n))
 }
 
 func (s span) latencies() (latencies []time.Duration) {

@@ -143,6 +143,7 @@ func open(ctx context.Context, s Settings, dir string) (*Table, error) {
 	if err := study.ReadJSON(filepath.Join(dir, tableFile), table); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
+	table.dropStaleTargets()
 	bed, err := s.loopback().Testbed(ctx)
 	if err != nil {
 		return nil, err

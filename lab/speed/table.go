@@ -14,8 +14,20 @@ import (
 
 // A Table is all that a directory of speed results holds.
 type Table struct {
+	Edition  int             `json:"edition"` // of the targets
 	Hardware []host.Hardware `json:"hardware"`
 	Rows     []Row           `json:"rows"`
+}
+
+// edition goes up whenever a target changes, or a benchmark's name.
+const edition = 1
+
+// dropStaleTargets leaves the figures of an earlier edition without a verdict.
+func (t *Table) dropStaleTargets() {
+	for i := 0; i < len(t.Rows) && t.Edition != edition; i++ {
+		t.Rows[i].Target, t.Rows[i].Met = nil, nil
+	}
+	t.Edition = edition
 }
 
 // A Row is one figure. It has a Value or an Error, never both.

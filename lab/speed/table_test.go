@@ -31,3 +31,12 @@ func TestNewRowsReplaceOnlyTheirOwn(t *testing.T) {
 		t.Fatal(table.Rows)
 	}
 }
+
+func TestRowsOfAnEarlierEditionLoseTheirTargets(t *testing.T) {
+	for saved, want := range map[int]string{edition - 1: "| share |  | 60% |  |", edition: "| share | ≥ 50% | 60% | yes |"} {
+		table := Table{Edition: saved, Rows: []Row{Row{What: "share", Unit: percent, Target: atLeast(50)}.is(60, "", nil)}}
+		if table.dropStaleTargets(); !strings.HasPrefix(table.Rows[0].markdown(), want) || table.Edition != edition {
+			t.Errorf("edition %d: got %q, want %q", saved, table.Rows[0].markdown(), want)
+		}
+	}
+}
