@@ -32,6 +32,9 @@ func Save(ctx context.Context, dir, to string, progress Progress) (report *Repor
 	if _, err := os.Lstat(to); err == nil {
 		return nil, fmt.Errorf("%s already exists, and is never overwritten; choose a new name", to)
 	}
+	if inside(to, filepath.Join(dir, config.DataDir)) {
+		return nil, fmt.Errorf("%s is inside the data that it copies, and would be lost with it; choose another place", to)
+	}
 	err = publish(to, dir, func(partial string, data *disk.Dir) error {
 		if report, err = copyData(ctx, dir, data, filepath.Join(partial, config.DataDir), replica.History, progress); err != nil {
 			return err
@@ -39,6 +42,18 @@ func Save(ctx context.Context, dir, to string, progress Progress) (report *Repor
 		return copyFiles(dir, partial)
 	})
 	return report, err
+}
+
+// inside reports whether a path, which need not exist, lies below a directory.
+func inside(path, dir string) bool {
+	outer, missing := os.Stat(dir)
+	path, err := filepath.Abs(path)
+	for ; err == nil && missing == nil && path != filepath.Dir(path); path = filepath.Dir(path) {
+		if info, err := os.Stat(path); err == nil && os.SameFile(info, outer) {
+			return true
+		}
+	}
+	return false
 }
 
 // copyData copies the data of the replica in dir, and audits the copy, whose path is to.

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,7 @@ func Restore(ctx context.Context, from, dir string, progress Progress) (*Report,
 	if err != nil {
 		return nil, fmt.Errorf("%s is not a backup: %w", from, err)
 	}
-	if err := checkKey(saved, dir); err != nil {
+	if err := cmp.Or(checkKey(saved, dir), checkCluster(saved, dir)); err != nil {
 		return nil, err
 	}
 	data, err := openTarget(from, dir)
@@ -54,6 +55,23 @@ func checkKey(saved *config.Replica, dir string) error {
 		return fmt.Errorf("the backup is of member %d, and %s holds another member's key", saved.ID, dir)
 	}
 	return err
+}
+
+// checkCluster refuses a directory whose cluster.toml, which would be kept, is not that of this replica.
+func checkCluster(saved *config.Replica, dir string) error {
+	history, err := config.LoadCluster(filepath.Join(dir, config.ClusterFile))
+	if err != nil {
+		return nil //nolint:nilerr // A missing file is restored, and a start names any other fault.
+	}
+	if history.Identity() != saved.History.Identity() {
+		return fmt.Errorf("%s holds the cluster.toml of another cluster than the backup's", dir)
+	}
+	for _, member := range history.Latest().Members {
+		if localcluster.Exists(localcluster.ReplicaDir(dir, member.ID)) {
+			return fmt.Errorf("%s holds a whole cluster; give one replica's directory, as in --dir %s", dir, localcluster.ReplicaDir(dir, saved.ID))
+		}
+	}
+	return nil
 }
 
 // A target is the data directory that a restore fills.
