@@ -6,8 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -69,19 +67,20 @@ func (c *Cluster) keepRanging(needed int) {
 }
 
 func (c *Cluster) rangeAll(v *view) {
-	var asking errgroup.Group
-	asking.SetLimit(rangedAtOnce)
+	var asking sync.WaitGroup
+	turns := make(chan struct{}, rangedAtOnce)
 	for _, p := range v.peers {
-		asking.Go(func() error {
+		turns <- struct{}{}
+		asking.Go(func() {
+			defer func() { <-turns }()
 			for i := 0; i <= roundTripSamples/2 && c.life.Err() == nil && !p.shunned(); i++ {
 				if c.probe(c.life, p, c.glance()).err != nil {
-					break
+					return
 				}
 			}
-			return nil
 		})
 	}
-	_ = asking.Wait() // None fails.
+	asking.Wait()
 }
 
 // timedLocate is locate, and how long that took once there was a connection.
