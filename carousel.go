@@ -58,7 +58,7 @@ type Options struct {
 }
 
 var (
-	// ErrRejected means that an entry failed the check or exceeds 1 MiB. It is
+	// ErrRejected means that an entry failed the check or is too large. It is
 	// not in the log. The error also wraps the check's own.
 	ErrRejected = apply.ErrRejected
 

@@ -7,7 +7,7 @@ import (
 
 // The limits on what is appended.
 const (
-	// MaxEntryBytes bounds one entry.
+	// MaxEntryBytes bounds one entry. A cluster may have a lower limit.
 	MaxEntryBytes = wire.MaxEntryBytes
 	// MaxGroupBytes bounds one group, in which each entry counts 4 bytes more than its length.
 	MaxGroupBytes = wire.MaxRequestBytes

@@ -84,7 +84,7 @@ func (f *appendFlags) load(command *cobra.Command, c *remote.Cluster, input *os.
 		stop(errInterrupted)
 		time.AfterFunc(interruptGrace, func() { abort(errInterrupted) })
 	})()
-	l := &loader{appendFlags: f, context: reading, sequence: c.NewSequence(sending, f.key), account: newAccount(command, input, stop)}
+	l := &loader{appendFlags: f, cluster: c, context: reading, sequence: c.NewSequence(sending, f.key), account: newAccount(command, input, stop)}
 	// The loader may wait for input without end, so it cannot be waited for.
 	go func() { stop(l.load(command, input)) }()
 	select {
@@ -102,6 +102,7 @@ func (f *appendFlags) load(command *cobra.Command, c *remote.Cluster, input *os.
 type loader struct {
 	*appendFlags
 	context   context.Context
+	cluster   *remote.Cluster
 	sequence  *remote.Sequence
 	account   *account
 	group     wire.Entries
@@ -150,7 +151,7 @@ func (l *loader) drain(entries *lookahead) error {
 	for {
 		next, err := entries.next()
 		// A line that may still grow goes alone, so that a later run finds those before it.
-		if err == nil && !l.atomic && (l.sequence.Full(&l.group, len(next.entry)) || l.resumable && next.unterminated) {
+		if err == nil && !l.atomic && (l.sequence.Full(&l.group, len(next.entry)) || l.resumable && next.unterminated || l.doomed(next.entry)) {
 			err = l.flush()
 		}
 		if err != nil {
@@ -161,6 +162,12 @@ func (l *loader) drain(entries *lookahead) error {
 		}
 		l.offset = next.offset
 	}
+}
+
+// doomed reports whether the cluster will refuse an entry, which should then not take the lines before it along.
+// The pieces of a keyed import must not depend on that.
+func (l *loader) doomed(entry []byte) bool {
+	return l.key == "" && wire.EntryOverLimit(len(entry), &l.cluster.Ring().Membership) != nil
 }
 
 // flush sends the group. The next one starts with room for as much.

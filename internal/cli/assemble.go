@@ -69,7 +69,7 @@ func (a *assembly) assemble(paths []string) (cluster.History, error) {
 			return nil, err
 		}
 	}
-	return localcluster.Assemble(protocol, tolerate, contacts)
+	return localcluster.Assemble(protocol, tolerate, uint64(a.limit), contacts)
 }
 
 func (a *assembly) shortestOrder(paths []string, protocol cluster.Protocol) (ordered []string, err error) {

@@ -78,6 +78,9 @@ func (l *layout) createOrResume(command *cobra.Command) (cluster.History, error)
 		return nil, fmt.Errorf("%s holds a %s, not a %s; choose another --dir", l.dir, latest.Protocol, l.protocol)
 	case given("tolerate") && l.tolerate != latest.Tolerate.String():
 		return nil, fmt.Errorf("%s holds a cluster that tolerates a %s, not a %s; choose another --dir, or see carousel member tolerate", l.dir, latest.Tolerate, l.tolerate)
+	case given("max-entry-bytes") && uint64(l.limit) != latest.MaxEntryBytes:
+		return nil, fmt.Errorf("%s holds a cluster with entries of up to %s bytes, not %s; choose another --dir, or see carousel member limit",
+			l.dir, new(entryLimit(latest.MaxEntryBytes)), &l.limit)
 	case given("port") && history[0].Members[0].PeerAddress != fmt.Sprint("127.0.0.1:", l.port):
 		return nil, fmt.Errorf("%s holds a cluster that starts at %s, not at port %d; choose another --dir", l.dir, history[0].Members[0].PeerAddress, l.port)
 	}

@@ -18,11 +18,15 @@ import (
 const defaultClusterDir = "carousel-data"
 
 // rules are how the members of a new cluster agree, as the user names them.
-type rules struct{ protocol, tolerate string }
+type rules struct {
+	protocol, tolerate string
+	limit              entryLimit
+}
 
 func (r *rules) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&r.protocol, "protocol", "ring", "ring, or chain for replicas that never lie")
 	flags.StringVar(&r.tolerate, "tolerate", "fifth", "the share of replicas that may be faulty: fifth (F of 5F+1), or third (F of 3F+1, for one more round of votes)")
+	flags.Var(&r.limit, "max-entry-bytes", "the limit on an entry; with 65519, each fits in a bundle of the transparency log")
 }
 
 func (r *rules) parse() (protocol cluster.Protocol, tolerate cluster.Tolerance, err error) {
@@ -54,7 +58,7 @@ func (l *layout) create(ctx context.Context) (cluster.History, error) {
 	if l.port == 0 || l.dir == "" {
 		return nil, errors.New("--port cannot be 0, nor --dir empty")
 	}
-	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol, Tolerate: tolerate, Stop: ctx.Done()}
+	options := localcluster.Options{Replicas: l.replicas, Port: l.port, Protocol: protocol, Tolerate: tolerate, MaxEntryBytes: uint64(l.limit), Stop: ctx.Done()}
 	if l.host != "" {
 		if options.Addresses, err = localcluster.Named(l.host, l.port, l.replicas); err != nil {
 			return nil, err

@@ -24,7 +24,7 @@ the keys are under one directory, --local does the three at once.`,
 
   carousel member add --local carousel-data`,
 	}, newMemberListCommand(), newMemberAddCommand(), newMemberRemoveCommand(), newMemberReplaceCommand(), newMemberMoveCommand(),
-		newMemberRenewCommand(), newMemberUpgradeCommand(), newMemberTolerateCommand(), newMemberRecoverCommand(),
+		newMemberRenewCommand(), newMemberUpgradeCommand(), newMemberTolerateCommand(), newMemberLimitCommand(), newMemberRecoverCommand(),
 		newMemberShowCommand(), newMemberApproveCommand(), newMemberSubmitCommand())
 }
 

@@ -19,6 +19,7 @@ var awaitingUpgrade = []string{
 	"idempotency keys that requests without a key never expire",
 	"a keyed append that adds only the new lines of a file that has grown",
 	"tolerating a third of the members as faulty (carousel member tolerate)",
+	"a lower limit on the size of an entry (carousel member limit)",
 }
 
 func newMemberUpgradeCommand() *cobra.Command {

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,7 +23,7 @@ func (s *session) refused(oldest *submission, response *rpc.SubmitResponse) erro
 		return err
 	}
 	defer s.resume()
-	cause := refusalError(response)
+	cause := cmp.Or(s.overLimit(oldest, response), refusalError(response))
 	count := 1
 	if s.ordered {
 		s.refuse(cause)
@@ -40,6 +41,17 @@ func (s *session) refused(oldest *submission, response *rpc.SubmitResponse) erro
 		return errFinished
 	}
 	return nil
+}
+
+// overLimit says so if the members' limit on entries is why a request was rejected. The limit may be news.
+func (s *session) overLimit(oldest *submission, response *rpc.SubmitResponse) error {
+	if response.Refusal != rpc.Refusal_REFUSAL_REJECTED {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(s.context, s.patience())
+	defer cancel()
+	s.locate(ctx, s.peer)
+	return oldest.request.OverLimit(&s.view.Load().ring.Membership)
 }
 
 func refusalError(response *rpc.SubmitResponse) error {

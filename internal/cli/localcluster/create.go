@@ -15,13 +15,14 @@ import (
 
 // Options describe a new cluster.
 type Options struct {
-	Replicas  int
-	Port      int // the first; DefaultPort if zero
-	Protocol  cluster.Protocol
-	Tolerate  cluster.Tolerance
-	Addresses []Addresses     // one for each replica, in place of Replicas and Port
-	Settings  config.Settings // apart from the addresses; the defaults if zero
-	Stop      <-chan struct{} // closing it makes Create give up
+	Replicas      int
+	Port          int // the first; DefaultPort if zero
+	Protocol      cluster.Protocol
+	Tolerate      cluster.Tolerance
+	MaxEntryBytes uint64          // the default if zero
+	Addresses     []Addresses     // one for each replica, in place of Replicas and Port
+	Settings      config.Settings // apart from the addresses; the defaults if zero
+	Stop          <-chan struct{} // closing it makes Create give up
 }
 
 func (o *Options) stopped() error {
@@ -95,7 +96,7 @@ func populate(dir string, o Options) (cluster.History, error) {
 			return nil, err
 		}
 	}
-	history, err := Assemble(o.Protocol, o.Tolerate, contacts)
+	history, err := Assemble(o.Protocol, o.Tolerate, o.MaxEntryBytes, contacts)
 	if err != nil {
 		return nil, err
 	}
@@ -118,9 +119,10 @@ func populate(dir string, o Options) (cluster.History, error) {
 }
 
 // Assemble seats the contacts, in order, as the first members of a cluster.
-func Assemble(protocol cluster.Protocol, tolerate cluster.Tolerance, contacts []config.Contact) (cluster.History, error) {
+func Assemble(protocol cluster.Protocol, tolerate cluster.Tolerance, maxEntryBytes uint64, contacts []config.Contact) (cluster.History, error) {
 	first := cluster.Membership{
 		Format: cluster.NewestFormat, Protocol: protocol, Tolerate: tolerate, Remembered: cluster.DefaultRemembered, NextID: cluster.ID(len(contacts)),
+		MaxEntryBytes: maxEntryBytes,
 	}
 	for id, contact := range contacts {
 		first.Members = append(first.Members, contact.Member(cluster.ID(id), cluster.Voter))

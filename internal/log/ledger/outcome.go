@@ -24,7 +24,7 @@ const (
 	TooOld                   // its table cannot tell whether it is a retry
 	TooNew                   // its Since lies beyond the log
 	Orphan                   // the request before it has not committed
-	Rejected                 // the application's check refused it, or it is no valid change
+	Rejected                 // an entry is above the members' limit or fails the application's check, or it is no valid change
 	Changed                  // it ends the epoch
 )
 

@@ -55,7 +55,7 @@ func Summarize(ring *cluster.Ring, batch *wire.Batch, check Check) *Summary {
 			if change, err := full.Change(); err == nil && change.Verify(ring) == nil {
 				s.Requests[i].next = &change.Next
 			}
-		} else if (ring.Format < 2 || !full.Miscounted()) && check.Request(full) == nil {
+		} else if (ring.Format < 2 || !full.Miscounted()) && full.OverLimit(&ring.Membership) == nil && check.Request(full) == nil {
 			s.Requests[i].Leaves = full.Leaves
 		}
 	}

@@ -27,6 +27,7 @@ const (
 type submission struct {
 	result    <-chan ledger.Result
 	rejection string // why the application's check refused it
+	largest   int    // of its entries
 }
 
 // submit seals a request and queues it in its token's turn, unless the application's check refuses it.
@@ -43,13 +44,20 @@ func (s *service) submit(ctx context.Context, request *wire.Request) (submission
 	if request.Seal(); rejection != nil {
 		rejected := make(chan ledger.Result, 1)
 		rejected <- ledger.Result{Verdict: ledger.Rejected}
-		return submission{rejected, endpoint.Clip(rejection.Error())}, nil //nolint:nilerr // a rejection is an answer, in its turn
+		return submission{result: rejected, rejection: endpoint.Clip(rejection.Error())}, nil //nolint:nilerr // a rejection is an answer, in its turn
 	}
+	largest := request.LargestEntry()
 	result, err := s.Backend.Submit(ctx, request)
 	if err != nil {
 		return submission{}, s.unavailable(ctx, err)
 	}
-	return submission{result: result}, nil
+	return submission{result: result, largest: largest}, nil
+}
+
+// tooLarge says so if the members' limit is why a request was rejected. That is
+// left to the ledger, which alone knows a retry of what committed under an earlier limit.
+func (s *service) tooLarge(submitted submission) error {
+	return wire.EntryOverLimit(submitted.largest, &s.Backend.Status().Ring.Membership)
 }
 
 // await returns a submission's result, or why it has none in time.
@@ -131,6 +139,9 @@ func (s replicaLog) index(ctx context.Context, submitted submission) (uint64, er
 	case err != nil || landed(result):
 		return result.First, err
 	case result.Verdict == ledger.Rejected:
+		if err := s.tooLarge(submitted); err != nil {
+			return 0, failf(connect.CodeResourceExhausted, "nothing was appended: %w", err)
+		}
 		return 0, failf(connect.CodeFailedPrecondition, "nothing was appended: the application's check refused an entry: %s", submitted.rejection)
 	}
 	return 0, failf(connect.CodeAborted, "nothing was appended: this replica fell too far behind; try again, or try another")

@@ -91,7 +91,11 @@ func (a *answerer) add(next pending[submission], result ledger.Result) error {
 		a.first = result.First
 	}
 	if !landed(result) {
-		return a.send(&rpc.SubmitResponse{Requests: 1, Refusal: refusals[result.Verdict], Reason: next.ticket.rejection})
+		reason := next.ticket.rejection
+		if err := a.tooLarge(next.ticket); err != nil && result.Verdict == ledger.Rejected {
+			reason = err.Error()
+		}
+		return a.send(&rpc.SubmitResponse{Requests: 1, Refusal: refusals[result.Verdict], Reason: reason})
 	}
 	a.requests, a.entries = a.requests+1, a.entries+uint64(next.entries)
 	return nil

@@ -68,6 +68,9 @@ func (r *Replica[R]) attempt(ctx context.Context, request wire.Request, entry []
 	case verdict.Verdict == ledger.TooOld:
 		return r.recall(ctx, request.Since, result)
 	default:
+		if err := request.OverLimit(&r.node.Status().Ring.Membership); err != nil {
+			return none, fmt.Errorf("%w: %w", ErrRejected, err)
+		}
 		return none, fmt.Errorf("%w by the cluster", ErrRejected)
 	}
 	return none, inDoubt(err)
