@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"net"
+	"os"
 	"syscall"
 	"testing"
 )
@@ -46,4 +47,25 @@ func TestDevStopsAllIfOneCannotStart(t *testing.T) {
 	s.write("carousel-data/replica-2/replica.key", "damaged")
 	s.refuses("not an Ed25519 private key", "dev")
 	equal(t, listening(port, 3), 0)
+}
+
+func TestDevOutlastsItsTerminalUnderNohup(t *testing.T) {
+	t.Parallel()
+	s, port := newShell(t), reservePorts(t, 1)
+	s.run("init", "--replicas", "1", "--port", fmt.Sprint(port))
+	reader, writer, err := os.Pipe()
+	check(t, err)
+	defer writer.Close()
+	check(t, reader.Close())
+	dev := s.command(t.Context(), "dev")
+	dev.Path, dev.Args = "/bin/sh", append([]string{"sh", "-c", `trap '' HUP && exec "$0" "$@"`}, dev.Args...)
+	dev.Stdout, dev.Stderr = writer, writer
+	check(t, dev.Start())
+	s.run("status", "--wait", "30s")
+	check(t, dev.Process.Signal(syscall.SIGHUP))
+	for index := range 3 {
+		equal(t, s.pipe("entry\n", "append", "--timeout", "5s"), indexes(index, index+1))
+	}
+	check(t, dev.Process.Signal(syscall.SIGTERM))
+	check(t, dev.Wait())
 }

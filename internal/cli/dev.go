@@ -38,11 +38,12 @@ the others carry on.`,
   carousel dev --replicas 101 --dir large --port 18000`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
+			signal.Ignore(syscall.SIGPIPE) // The replicas must outlast whoever reads this output.
 			history, err := l.createOrResume(command)
 			if err != nil {
 				return err
 			}
-			ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGHUP)
+			ctx, stop := untilHangup(command.Context())
 			defer stop()
 			if err := l.run(ctx, command, history.Latest()); ctx.Err() == nil {
 				return err
@@ -53,6 +54,14 @@ the others carry on.`,
 	}
 	l.addFlags(command.Flags())
 	return command
+}
+
+// untilHangup ends with the terminal, unless the command runs under nohup.
+func untilHangup(ctx context.Context) (context.Context, context.CancelFunc) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return context.WithCancel(ctx)
+	}
+	return signal.NotifyContext(ctx, syscall.SIGHUP)
 }
 
 func (l *layout) createOrResume(command *cobra.Command) (cluster.History, error) {
