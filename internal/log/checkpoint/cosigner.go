@@ -58,7 +58,7 @@ func ParseCosigner(text string) (Cosigner, error) {
 			return c, nil
 		}
 	}
-	return Cosigner{}, fmt.Errorf("%q is not an Ed25519 cosigner's key (type 0x04), of the form name+1a2b3c4d+B...", text)
+	return Cosigner{}, fmt.Errorf("%q is not an Ed25519 cosigner's key (type 0x04), of the form name+1a2b3c4d+BASE64", text)
 }
 
 func (c Cosigner) typedKey() []byte { return append([]byte{cosignerType}, c.Key[:]...) }

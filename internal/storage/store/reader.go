@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -70,16 +71,25 @@ func (r *Reader) Skipped() int { return r.skipped }
 
 // Read visits entries from an index on, until visit returns false or the log ends.
 func (r *Reader) Read(from uint64, visit func(salt merkle.Salt, entry []byte) bool) error {
-	v := r.view.Load()
-	if from < v.base.frontier.Length {
-		return v.trimmed()
+	for {
+		v := r.view.Load()
+		if from < v.base.frontier.Length {
+			return v.trimmed()
+		}
+		err := r.scan(v, func(x row) bool { return x.end > from }, func(x row) (bool, error) {
+			requests, err := r.requests(x)
+			if err != nil {
+				return false, err
+			}
+			skip := int(from - x.first())
+			from = x.end
+			return visitRun(requests[x.from:x.to], skip, visit), nil
+		})
+		// Retention may have taken older rows from under the search, and left the wanted ones.
+		if !errors.Is(err, ErrTrimmed) || r.view.Load().base.row == v.base.row {
+			return err
+		}
 	}
-	return r.scan(v, func(x row) bool { return x.end > from }, func(x row) (bool, error) {
-		skip := int(from - x.first())
-		from = x.end
-		requests, err := r.requests(x)
-		return err == nil && visitRun(requests[x.from:x.to], skip, visit), err
-	})
 }
 
 func visitRun(requests []wire.Request, skip int, visit func(merkle.Salt, []byte) bool) bool {

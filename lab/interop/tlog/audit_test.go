@@ -4,7 +4,7 @@ package tlog_test
 
 import (
 	"net/http"
-	"os"
+	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
@@ -73,10 +73,10 @@ func TestStockToolsFollowTheLogUnderLoadAndThroughAChangeOfMembers(t *testing.T)
 
 func TestStockToolsRefuseAnAlteredOrForkedLog(t *testing.T) {
 	c, twin, twinDir := create(t, localcluster.Options{Replicas: 1}), &cluster{t, t.TempDir()}, t.TempDir()
-	require.NoError(t, os.CopyFS(twin.dir, os.DirFS(c.dir)))
+	copyKeepingModes(t, c.dir, twin.dir)
 	stop := c.start(0)
 	dir, outside := witnessed(c)
-	require.NoError(t, os.CopyFS(twinDir, os.DirFS(dir)))
+	copyKeepingModes(t, dir, twinDir)
 	c.run(lines("true", 600), "append")
 	policy := c.run("", "policy", "--dir", dir)
 	a := newAuditor(t, c.gateway(dir), policy)
@@ -131,4 +131,10 @@ func TestNewEntriesCanBeProvedAfterRetention(t *testing.T) {
 	require.NoError(t, err)
 	leaf := rfc6962.DefaultHasher.HashLeaf(bundle.Entries[index%256])
 	require.NoError(t, proof.VerifyInclusion(rfc6962.DefaultHasher, index, checkpoint.Size, leaf, path, checkpoint.Hash))
+}
+
+// copyKeepingModes keeps a key private, which os.CopyFS would not.
+func copyKeepingModes(t *testing.T, from, to string) {
+	output, err := exec.Command("cp", "-a", from+"/.", to).CombinedOutput()
+	require.NoError(t, err, "%s", output)
 }
