@@ -21,9 +21,10 @@ func prefix(ctx context.Context, c *remote.Cluster, tree merkle.Tree, length uin
 
 // rootAt returns the root of a tree's first entries.
 func rootAt(ctx context.Context, c *remote.Cluster, tree merkle.Tree, length uint64) (digest.Digest, error) {
-	if length == tree.Length {
+	switch length {
+	case tree.Length:
 		return tree.Root, nil
-	} else if length == 0 {
+	case 0:
 		return new(merkle.Frontier).Root(), nil
 	}
 	_, path, err := prefix(ctx, c, tree, length)

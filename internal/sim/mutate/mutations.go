@@ -108,8 +108,5 @@ func seededMutations() []seededMutation {
 			}
 			// Rounds returns`},
 		}},
-		{"lone-snapshot", "one member's word is enough for a snapshot", []Edit{
-			{"internal/protocol/snapshot/search.go", "len(offers) > s.ring.Faulty()", "len(offers) > 0"},
-		}},
 	}
 }

@@ -27,6 +27,9 @@ func trustMutations() []Mutation {
 		{"old-keys-snapshot", "a newcomer takes one voter's word for where an epoch ended", []Edit{
 			{"internal/protocol/snapshot/joining.go", "witnesses > j.trusted.Faulty()", "witnesses > 0"},
 		}, scenes("RetiredKeys")},
+		{"lone-snapshot", "one member's word is enough for a snapshot", []Edit{
+			{"internal/protocol/snapshot/search.go", "len(offers) > s.ring.Faulty()", "len(offers) > 0"},
+		}, Tests{"internal/protocol/snapshot", "."}},
 		{"ended-epoch", "a replica votes and takes appends in an epoch that it knows has ended", []Edit{
 			{"internal/protocol/engine/env.go", "s.Trusted.Epoch > s.Ring.Epoch", "false"},
 		}, scenes("WipedFounder")},
