@@ -40,7 +40,7 @@ func adjust(struct{}) {
 	}
 	aim, spare := cmp.Or(lowered.Load(), aimBytes), needed/4
 	if needed < aim {
-		spare /= 2 // A crowd passes, and much of what looks live came during the collection.
+		spare /= 2 // A burst of load ends, and much of what looks live came during the collection.
 	}
 	debug.SetMemoryLimit(max(aim, needed+spare))
 	runtime.AddCleanup(new(*int), adjust, struct{}{})

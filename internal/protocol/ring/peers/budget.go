@@ -41,6 +41,8 @@ func Cost(message wire.Message) time.Duration {
 		bytes = 8 * voteBytes * len(m.Reports)
 	case *wire.Announcement:
 		bytes = 8 * voteBytes * len(m.Reports.Reports)
+	case *wire.Fetch:
+		bytes = 16 * tipBytes * len(m.Pieces) // each is decoded and queued, whether or not it is served
 	case *wire.Change:
 		bytes = 10 * voteBytes * len(m.Next.Members)
 	case *wire.History:
