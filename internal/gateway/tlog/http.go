@@ -27,6 +27,9 @@ const (
 	fetchesAtOnce     = 6
 	fetchesPerAccount = 2
 
+	// bundlePatience bounds a replica that sends a bundle an entry at a time.
+	bundlePatience = 2 * time.Minute
+
 	forGood = "max-age=31536000, immutable"
 )
 
@@ -41,6 +44,7 @@ func (l *Log) serveCheckpoint(w http.ResponseWriter, r *http.Request) error {
 func (l *Log) serveTile(w http.ResponseWriter, r *http.Request) error {
 	t, tree, err := l.locate(r)
 	if err != nil {
+		w.Header().Set("Cache-Control", "no-store") // the tile may be there in a moment
 		return err
 	}
 	hashes := l.tiles.held(t)
@@ -60,12 +64,15 @@ func (l *Log) serveTile(w http.ResponseWriter, r *http.Request) error {
 func (l *Log) serveBundle(w http.ResponseWriter, r *http.Request) error {
 	t, tree, err := l.locate(r)
 	if err != nil {
+		w.Header().Set("Cache-Control", "no-store") // the tile may be there in a moment
 		return err
 	}
 	var parts [][]byte
 	err = l.inTurn(r.Context(), func() error {
+		ctx, cancel := context.WithTimeout(r.Context(), bundlePatience)
+		defer cancel()
 		for got := uint64(0); got < t.width; {
-			page, err := l.cluster.PageOf(r.Context(), tree, t.run(got).First, t.width-got)
+			page, err := l.cluster.PageOf(ctx, tree, t.run(got).First, t.width-got)
 			if err != nil {
 				return err
 			}

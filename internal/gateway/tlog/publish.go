@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 	"time"
 
@@ -133,8 +134,21 @@ func (l *Log) sign(s *signed, cosignatures []note.Signature, save bool) error {
 	return config.WriteFile(l.path, text, config.Public)
 }
 
-// extends keeps the log's key from signing two histories, even if all the members would.
+// extends keeps the log's key from signing two histories, for as long as the members keep
+// the entries that would show that. A fork that was seen once is remembered beyond that.
 func (l *Log) extends(ctx context.Context, old, tree merkle.Tree) error {
+	marker := l.path + ".forked"
+	if _, err := os.Stat(marker); err == nil {
+		return fmt.Errorf("%w: see %s", errForked, marker)
+	}
+	err := l.compare(ctx, old, tree)
+	if errors.Is(err, errForked) && tree.Length >= old.Length {
+		return errors.Join(err, config.WriteFile(marker, []byte(err.Error()+"\n"), config.Public))
+	}
+	return err
+}
+
+func (l *Log) compare(ctx context.Context, old, tree merkle.Tree) error {
 	if tree.Length < old.Length {
 		return fmt.Errorf("%w: it has %d entries, and had %d", errForked, tree.Length, old.Length)
 	}

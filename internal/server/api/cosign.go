@@ -59,7 +59,7 @@ func (s *service) treeOf(ctx context.Context, length uint64) (tree merkle.Tree, 
 	} else if head, _ := s.Backend.Head(); lengthOf(head) == length {
 		return merkle.Tree{Length: length, Root: head.Header.Root}, nil
 	}
-	done, err := s.hashing.Take(ctx, endpoint.CallOf(ctx).Account, 1)
+	done, err := s.hashing.Take(ctx, endpoint.CallOf(ctx).Account+" cosigning", 1) // apart from the same caller's tiles
 	if err != nil {
 		return tree, err
 	}
