@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -138,8 +139,8 @@ func (l *Log) sign(s *signed, cosignatures []note.Signature, save bool) error {
 // the entries that would show that. A fork that was seen once is remembered beyond that.
 func (l *Log) extends(ctx context.Context, old, tree merkle.Tree) error {
 	marker := l.path + ".forked"
-	if _, err := os.Stat(marker); err == nil {
-		return fmt.Errorf("%w: see %s", errForked, marker)
+	if cause, err := os.ReadFile(marker); err == nil {
+		return errors.New(strings.TrimSpace(string(cause)))
 	}
 	err := l.compare(ctx, old, tree)
 	if errors.Is(err, errForked) && tree.Length >= old.Length {
