@@ -33,6 +33,6 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, command.CommandPath())
 	})
-	root.AddCommand(newAgentCommand(), newMutateCommand(), newReportCommand(), newRunCommand(), newServeCommand(), newSimCommand(), newSpeedCommand())
+	root.AddCommand(newAgentCommand(), newCeilingCommand(), newMutateCommand(), newReportCommand(), newRunCommand(), newServeCommand(), newSimCommand(), newSpeedCommand())
 	return root
 }

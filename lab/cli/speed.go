@@ -31,7 +31,7 @@ speed.json and speed.md. Rows that are measured again replace the earlier ones.
 
 A missed target is a result. The command fails if a row could not be measured.`,
 		Example: `  carousel-lab speed --list
-  carousel-lab speed --rows ceiling,chain --ceiling ./ceiling
+  carousel-lab speed --rows ceiling,chain
   carousel-lab speed --rows baseline-6 --baseline old/carousel
   carousel-lab speed --rows sequencer-killed-6,lone --duration 4s`,
 		Args: cobra.NoArgs,
@@ -52,7 +52,6 @@ A missed target is a result. The command fails if a row could not be measured.`,
 	flags.IntVar(&f.LogEntries, "log-entries", 10_000_000, "the length of the long log")
 	flags.StringVar(&f.DiskDir, "disk", os.TempDir(), "a directory on a real disk")
 	flags.StringVar(&f.study, "study", "", "take throughputs on loopback from this study's directory, and run no peer that it lacks")
-	flags.StringVar(&f.Ceiling, "ceiling", "", "a program that, given -replicas and -duration, prints the machine's limit in entries a second")
 	flags.StringVar(&f.Baseline, "baseline", "", "another carousel command, such as the last release's, for the rows called baseline to compare with")
 	f.Programs = addProgramFlags(flags)
 	return command

@@ -87,7 +87,7 @@ func (b *bench) appendAnew(ctx context.Context, program, dir string, replicas, e
 	if err != nil {
 		return cost, err
 	}
-	if err = touchPages(dir, int64(replicas)*int64(entries)*entryBytes*5/4); err == nil {
+	if err = touchPages(dir, replicas, entries); err == nil {
 		cost, err = c.append(ctx, filepath.Join(dir, entriesFile), entries)
 	}
 	cpu, stopErr := c.stop()
@@ -97,12 +97,12 @@ func (b *bench) appendAnew(ctx context.Context, program, dir string, replicas, e
 
 // touchPages writes and deletes as much as a run will store. In a virtual
 // machine, the first use of a page can cost more than all that is done with it.
-func touchPages(dir string, bytes int64) error {
+func touchPages(dir string, replicas, entries int) error {
 	file, err := os.CreateTemp(dir, "")
 	if err != nil {
 		return err
 	}
-	_, err = io.CopyN(file, filler{}, bytes)
+	_, err = io.CopyN(file, filler{}, int64(replicas)*int64(entries)*entryBytes*5/4)
 	return errors.Join(err, file.Close(), os.Remove(file.Name()))
 }
 

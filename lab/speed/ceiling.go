@@ -2,6 +2,7 @@ package speed
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	cryptorand "crypto/rand"
 	"errors"
@@ -23,50 +24,76 @@ import (
 // maxStoredBytes bounds what all the replicas together keep of one file.
 const maxStoredBytes = 6 << 30
 
-func (b *bench) ceilings() (all []benchmark) {
-	targets := map[int]*Target{b.Small: atLeast(70), b.Medium: atLeast(70), b.Large: atLeast(55)}
-	for _, replicas := range []int{b.Small, b.Medium, b.Large} {
-		all = append(all, benchmark{fmt.Sprint("ceiling-", replicas), func(ctx context.Context) []Row {
-			row := Row{What: fmt.Sprintf("`carousel append` of a file against the machine's ceiling, at %d", replicas), Unit: percent, Target: targets[replicas]}
-			return []Row{row.is(b.againstCeiling(ctx, replicas))}
-		}})
+func (b *bench) ceilings() []benchmark {
+	return []benchmark{
+		b.ceilingOf("", "carousel", b.Small, 70), b.ceilingOf("", "carousel", b.Medium, 70), b.ceilingOf("", "carousel", b.Large, 55),
+		b.ceilingOf("third-", third, b.Medium, 55),
 	}
-	return all
+}
+
+func (b *bench) ceilingOf(prefix, name string, replicas int, target float64) benchmark {
+	return benchmark{fmt.Sprint("ceiling-", prefix, replicas), func(ctx context.Context) []Row {
+		share := Row{What: fmt.Sprintf("`carousel append` of a file against the machine's ceiling, at %d", replicas), Unit: percent, Target: atLeast(target)}
+		if name == third {
+			share.What += ", tolerating a third"
+		}
+		m, err := b.againstCeiling(ctx, name, replicas)
+		perSecond := float64(m.entries) / m.took.Seconds()
+		detail := fmt.Sprintf("%s against %s; %s entries", rate(perSecond), rate(m.ceiling), number(float64(m.entries)))
+		rows := []Row{share.is(100*perSecond/m.ceiling, detail, err)}
+		if replicas == b.Large {
+			memory := Row{What: fmt.Sprintf("the most memory that any of those %d replicas held", replicas), Unit: mebibytes, Target: atMost(48)}
+			rows = append(rows, memory.is(float64(m.peakBytes)/(1<<20), "resident, from its start", err))
+		}
+		return rows
+	}}
+}
+
+// A ceilingRun is the ceiling, in entries a second, and the append that followed it.
+type ceilingRun struct {
+	ceiling   float64
+	entries   int
+	took      time.Duration
+	peakBytes uint64
 }
 
 // againstCeiling appends a file that would take the whole duration at half of the ceiling.
-func (b *bench) againstCeiling(ctx context.Context, replicas int) (share float64, detail string, err error) {
-	ceiling, err := b.ceiling(ctx, replicas)
-	if err != nil {
-		return 0, "", err
+func (b *bench) againstCeiling(ctx context.Context, name string, replicas int) (m ceilingRun, err error) {
+	if m.ceiling, err = b.ceiling(ctx, replicas); err != nil {
+		return m, err
 	}
-	entries := max(1, min(int(ceiling/2*b.Duration.Seconds()), maxStoredBytes/entryBytes/replicas))
-	var took time.Duration
-	err = b.withCarousel(ctx, replicas, true, func(ctx context.Context, c *trial.Cluster) error {
-		if err := writeEntries(clientFile(c, entriesFile), entries); err != nil {
+	m.entries = max(1, min(int(m.ceiling/2*b.Duration.Seconds()), maxStoredBytes/entryBytes/replicas))
+	err = b.withSystem(ctx, name, replicas, true, func(ctx context.Context, c *trial.Cluster) (err error) {
+		if err := errors.Join(writeEntries(clientFile(c, entriesFile), m.entries), touchPages(host.Tmpfs(), replicas, m.entries)); err != nil {
 			return err
 		}
-		if took, err = b.appendFile(ctx, c); err != nil {
+		if m.took, err = b.appendFile(ctx, c); err != nil {
 			return err
 		}
-		return checkLength(ctx, c, entries)
+		if _, m.peakBytes, err = c.Cost(ctx); err != nil {
+			return err
+		}
+		return checkLength(ctx, c, m.entries)
 	})
-	perSecond := float64(entries) / took.Seconds()
-	return 100 * perSecond / ceiling, fmt.Sprintf("%s against %s; %s entries", rate(perSecond), rate(ceiling), number(float64(entries))), err
+	return m, err
 }
 
+// ceiling runs in processes of its own, so that what this one holds plays no part.
 func (b *bench) ceiling(ctx context.Context, replicas int) (float64, error) {
-	if b.Ceiling == "" {
-		return 0, errors.New("--ceiling was not given")
+	program, err := os.Executable()
+	if err != nil {
+		return 0, err
 	}
-	command := exec.CommandContext(ctx, b.Ceiling, "-replicas", strconv.Itoa(replicas), "-duration", (b.Duration / 2).String())
+	command := exec.CommandContext(ctx, program, "ceiling", "--replicas", strconv.Itoa(replicas),
+		"--duration", (b.Duration / 2).String(), "--warm-up", (b.Duration / 5).String())
+	command.Stderr = b.log
 	output, err := command.Output()
 	if err != nil {
-		return 0, fmt.Errorf("%s: %w", b.Ceiling, err)
+		return 0, fmt.Errorf("the ceiling: %w", err)
 	}
 	ceiling, err := strconv.ParseFloat(strings.TrimSpace(string(output)), 64)
 	if err != nil || !(ceiling > 0) {
-		return 0, fmt.Errorf("%s printed %q, not a number of entries a second", b.Ceiling, output)
+		return 0, fmt.Errorf("the ceiling is %q entries a second; try a longer --duration", bytes.TrimSpace(output))
 	}
 	return ceiling, nil
 }

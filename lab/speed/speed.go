@@ -30,9 +30,9 @@ type Settings struct {
 	MTU      int
 	// LogEntries is the length of the long log.
 	LogEntries int
-	// Ceiling is a program that prints the machine's limit; DiskDir is on a real disk.
-	Ceiling, DiskDir string
-	Programs         map[string]string
+	// DiskDir is on a real disk.
+	DiskDir  string
+	Programs map[string]string
 	// Baseline, if not empty, is another carousel command to compare with.
 	Baseline string
 	// Study, if not nil, has results on loopback to take in place of measuring them again.
