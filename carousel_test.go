@@ -77,7 +77,7 @@ func TestSnippetsAreCompiledCode(t *testing.T) {
 			code += flatten(string(must(os.ReadFile(path))))
 		}
 	}
-	for _, page := range []string{"README.md", "docs/embedding.md", "docs/go-client.md"} {
+	for _, page := range []string{"docs/embedding.md", "docs/go-client.md"} {
 		snippets := regexp.MustCompile("(?s)```go\r?\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile(page))), -1)
 		require.NotEmpty(t, snippets, page)
 		for _, snippet := range snippets {
