@@ -36,6 +36,8 @@ type Options struct {
 	// Patience, if set, is how long a replica may stay silent. By default that
 	// follows the cluster's size and commit time.
 	Patience time.Duration
+	// Unpacked gives each request a message of its own, to compare with systems whose clients do.
+	Unpacked bool
 }
 
 // A Cluster is a client's connection to all the replicas. It is safe for concurrent use.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -80,6 +81,9 @@ type caller struct {
 func (c caller) Do(request *http.Request) (*http.Response, error) {
 	if c.token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.token)
+	}
+	if body, ok := request.Context().Value(outletKey{}).(io.ReadCloser); ok {
+		request.Body = body
 	}
 	response, err := c.transport.RoundTrip(request)
 	if err == nil && request.ContentLength <= 0 {

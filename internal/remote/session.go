@@ -10,7 +10,6 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
@@ -27,7 +26,8 @@ type session struct {
 	route    *route
 	peer     *peer
 	end      context.CancelCauseFunc
-	stream   *submitStream
+	stream   *submitStream // for its answers
+	outlet   outlet
 	maxBytes int
 	header   wire.Header      // of the last certificate on the stream
 	found    map[landing]bool // what F+1 voters last agreed on
@@ -56,6 +56,7 @@ func (p *pipeline) converse(r *route, to *peer) error {
 	unproved := connect.IsWireError(err) && connect.CodeOf(err) == connect.CodeUnavailable
 	err = explain(ctx, err)
 	end(err)
+	s.outlet.Close()
 	sender.Wait()
 	stopWatching()
 	if err = s.rewind(err); err != nil && unproved && p.recall(r.patience()) {
@@ -97,6 +98,7 @@ func (s *session) rewind(err error) error {
 
 // open waits for the replica's greeting, so that a request which is turned away was never exposed.
 func (s *session) open(ctx context.Context) (err error) {
+	ctx, s.outlet = newOutlet(ctx)
 	if s.stream, err = s.peer.proof().Submit(ctx); err != nil {
 		return err
 	}
@@ -109,7 +111,7 @@ func (s *session) open(ctx context.Context) (err error) {
 }
 
 func (s *session) send(ctx context.Context) {
-	defer s.stream.CloseRequest() //nolint:errcheck // The receiver reports what became of the stream.
+	defer s.outlet.Close()
 	for ctx.Err() == nil {
 		taken, err := s.take()
 		if err != nil {
@@ -123,26 +125,18 @@ func (s *session) send(ctx context.Context) {
 			}
 			continue
 		}
-		if s.sendMessage(taken) != nil {
-			return
+		if s.outlet.send(taken, s.perMessage()) != nil {
+			return // The receiver reports what became of the stream.
 		}
 	}
 }
 
-// Sessions share their scratch space, so that an idle one keeps none.
-var (
-	spareMessages = sync.Pool{New: func() any { return new(codec.Writer) }}
-	spareLeaves   = sync.Pool{New: func() any { return new([]digest.Digest) }}
-)
-
-func (s *session) sendMessage(taken []*submission) error {
-	message := spareMessages.Get().(*codec.Writer)
-	defer spareMessages.Put(message)
-	*message = (*message)[:0]
-	for _, next := range taken {
-		next.request.Encode(message)
+// perMessage is the most requests that share a message.
+func (s *session) perMessage() int {
+	if s.options.Unpacked {
+		return 1
 	}
-	return s.stream.Send(&rpc.SubmitRequest{Requests: *message})
+	return windowRequests
 }
 
 // take returns the unsent submissions that fit in one message.
@@ -202,6 +196,8 @@ func (s *session) oldest(count uint32) ([]*submission, time.Duration, error) {
 	}
 	return s.queue[:count:count], time.Since(s.waiting), nil
 }
+
+var spareLeaves = sync.Pool{New: func() any { return new([]digest.Digest) }}
 
 // verify checks that these very requests are in the log. Their leaves are salted
 // by their names, so no other copy of the same bytes will do.

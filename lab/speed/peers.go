@@ -11,14 +11,13 @@ import (
 var peers = []string{"etcd", "zookeeper", "bftsmart", "cometbft"}
 
 func (b *bench) comparisons() (all []benchmark) {
-	for _, size := range []struct{ replicas, packed, unpacked int }{{b.Small + 1, 10, 2}, {b.Medium, 20, 10}, {b.Large, 40, 20}} {
+	for _, size := range []struct{ replicas, packed, unpacked int }{{b.Small + 1, 10, 5}, {b.Medium, 20, 8}, {b.Large, 40, 20}} {
 		all = append(all, benchmark{fmt.Sprint("peers-", size.replicas), func(ctx context.Context) []Row {
-			return []Row{
-				Row{What: fmt.Sprintf("against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.packed))}.
-					is(b.againstPeers(ctx, "carousel", size.replicas)),
-				Row{What: fmt.Sprintf("the same with one request in each call, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.unpacked))}.
-					is(b.againstPeers(ctx, "carousel-unpacked", size.replicas)),
-			}
+			row := Row{What: fmt.Sprintf("against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.packed))}
+			return []Row{row.is(b.againstPeers(ctx, "carousel", size.replicas))}
+		}}, benchmark{fmt.Sprint("unpacked-", size.replicas), func(ctx context.Context) []Row {
+			row := Row{What: fmt.Sprintf("one request in each message, against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.unpacked))}
+			return []Row{row.is(b.againstPeers(ctx, "carousel-unpacked", size.replicas))}
 		}})
 	}
 	return append(all, benchmark{"chain", func(ctx context.Context) []Row {

@@ -21,7 +21,7 @@ type carousel struct {
 	name, title string
 	protocol    cluster.Protocol
 	tolerate    cluster.Tolerance
-	// unpacked clients put one request in each call, as the peers' clients do.
+	// unpacked clients put one request in each message, as the peers' clients do.
 	unpacked bool
 	attack   attack.Kind
 	// program is empty if the lab itself stands in for the carousel command.
@@ -137,7 +137,7 @@ func (c *carousel) generate(plan Plan) (homes []host.Files, client host.Files, e
 		return nil, nil, err
 	}
 	client = host.Files{}
-	for _, name := range []string{config.ClientFile, config.ClusterFile} {
+	for _, name := range []string{config.ClientFile, config.ClusterFile, config.AuthorityFile} {
 		if client[name], err = os.ReadFile(filepath.Join(dir, name)); err != nil {
 			return nil, nil, err
 		}

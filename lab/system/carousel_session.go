@@ -59,7 +59,7 @@ func (s *carouselSession) Survey(ctx context.Context) (Survey, error) {
 }
 
 func (s *carouselSession) Client(_ context.Context, seat Seat) (load.Client, error) {
-	options := remote.Options{Timeout: clientTimeout}
+	options := remote.Options{Timeout: clientTimeout, Unpacked: s.unpacked}
 	if !seat.Light || s.attack != "" {
 		options.Prefer = &s.entrances[seat.spread(len(s.entrances))]
 	}

@@ -27,7 +27,7 @@ func Names() (names []string) {
 
 // Find returns a new driver.
 func Find(name string) (Driver, error) {
-	for _, driver := range All() {
+	for _, driver := range append(All(), stocks()...) {
 		if strings.EqualFold(driver.Facts().Name, strings.TrimSpace(name)) {
 			return driver, nil
 		}

@@ -1,0 +1,56 @@
+package remote
+
+import (
+	"context"
+	"encoding/binary"
+	"io"
+	"sync"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/carousel-log/carousel/internal/base/codec"
+)
+
+// An outlet is the body of a Submit stream, which the session writes in place of Connect. That
+// would copy each message once more, and give its prefix a frame and a system call of its own.
+type outlet struct{ *io.PipeWriter }
+
+// outletKey leads from a stream's context to its body.
+type outletKey struct{}
+
+func newOutlet(ctx context.Context) (context.Context, outlet) {
+	body, writer := io.Pipe()
+	return context.WithValue(ctx, outletKey{}, body), outlet{writer}
+}
+
+// Sessions share their scratch space, so that an idle one keeps none.
+var spareMessages = sync.Pool{New: func() any { return new(codec.Writer) }}
+
+// send writes submissions at once, in messages of so many each.
+func (o outlet) send(taken []*submission, perMessage int) error {
+	w := spareMessages.Get().(*codec.Writer)
+	defer spareMessages.Put(w)
+	for *w = (*w)[:0]; len(taken) > 0; taken = taken[min(perMessage, len(taken)):] {
+		appendMessage(w, taken[:min(perMessage, len(taken))])
+	}
+	_, err := o.Write(*w)
+	return err
+}
+
+// requestsField is that of rpc.SubmitRequest.
+const requestsField = 1
+
+// appendMessage writes an rpc.SubmitRequest in its envelope.
+//
+//	| flags: 1 | size of the rest: 4 | the field's tag | size of the requests: varint | requests |
+func appendMessage(w *codec.Writer, submissions []*submission) {
+	size := 0
+	for _, next := range submissions {
+		size += next.request.Size()
+	}
+	*w = binary.BigEndian.AppendUint32(append(*w, 0), uint32(protowire.SizeTag(requestsField)+protowire.SizeBytes(size)))
+	*w = protowire.AppendVarint(protowire.AppendTag(*w, requestsField, protowire.BytesType), uint64(size))
+	for _, next := range submissions {
+		next.request.Encode(w)
+	}
+}
