@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
@@ -58,11 +59,7 @@ func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
 	}
 	memories := [tableCount]memory{l.recall(parent, retryTable), l.recall(parent, keyTable)}
 	for i, batch := range batches {
-		results := make([]Result, len(batch.Requests))
-		for j := range results {
-			results[j] = l.order(o, &batch.Requests[j], &memories)
-		}
-		o.Results = append(o.Results, results)
+		o.Results = append(o.Results, l.orderBatch(o, batch, &memories))
 		if i+1 == len(batches) || batches[i+1].Origin != batch.Origin {
 			position, _ := l.ring.Position(batch.Origin)
 			o.Lanes[position], o.Block.Tips = batch.Tip(), append(o.Block.Tips, batch.Tip())
@@ -79,9 +76,26 @@ func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
 	return o
 }
 
-// order decides on one request. A forgotten request began below the horizon,
-// and its Since was at most that index, so no retry of it passes.
-func (l *Ledger) order(o *Outcome, request *Request, memories *[tableCount]memory) Result {
+var spareLeaves = sync.Pool{New: func() any { return new([]digest.Digest) }}
+
+// orderBatch grows the tree once, so that the nodes above small requests are hashed side by side.
+func (l *Ledger) orderBatch(o *Outcome, batch *Summary, memories *[tableCount]memory) []Result {
+	results, leaves := make([]Result, len(batch.Requests)), spareLeaves.Get().(*[]digest.Digest)
+	defer spareLeaves.Put(leaves)
+	*leaves = (*leaves)[:0]
+	for i := range results {
+		request := &batch.Requests[i]
+		if results[i] = l.order(o, request, o.Frontier.Length+uint64(len(*leaves)), memories); results[i].Verdict == Applied {
+			*leaves = append(*leaves, request.Leaves...)
+		}
+	}
+	o.Upper = o.Frontier.Append(*leaves, o.Upper)
+	return results
+}
+
+// order decides on a request that would begin at an index. A forgotten request began
+// below the horizon, and its Since was at most that index, so no retry of it passes.
+func (l *Ledger) order(o *Outcome, request *Request, first uint64, memories *[tableCount]memory) Result {
 	if request.next != nil && o.Next == nil {
 		o.Next = request.next
 		return Result{Verdict: Changed}
@@ -90,7 +104,6 @@ func (l *Ledger) order(o *Outcome, request *Request, memories *[tableCount]memor
 	if first, found := own.find(o, request.Digest); found {
 		return Result{Duplicate, first}
 	}
-	first := o.Frontier.Length
 	switch {
 	case request.Leaves == nil:
 		return Result{Verdict: Rejected}
@@ -102,7 +115,6 @@ func (l *Ledger) order(o *Outcome, request *Request, memories *[tableCount]memor
 		return Result{Verdict: Orphan}
 	}
 	o.tables[own.which].add(IDOf(request.Digest), first)
-	o.Upper = o.Frontier.Append(request.Leaves, o.Upper)
 	return Result{Applied, first}
 }
 

@@ -33,9 +33,21 @@ var seed = maphash.MakeSeed()
 // newest back, so forgetting a row costs nothing, and the index takes 8 bytes a row.
 type table struct {
 	Rows
-	newest []uint64 // for each bucket, 1 + the serial of its last row
-	steps  []uint32 // for each row, at its serial modulo the length: how far back the one before it is, or 0
+	indexed uint64 // the serial from which the buckets count
+	buckets []bucket
+	steps   []uint32 // for each row, at its serial modulo the length: how far back the one before it is, or 0
 }
+
+// A bucket leads to its newest row. Each row of its chain has set two marks in it,
+// so most searches for a new request end here, and wait for no other memory.
+//
+//	| 1 + the serial of its last row, less the table's indexed: 40 bits | marks: 24 bits |
+type bucket uint64
+
+const (
+	markBits   = 24
+	bucketSpan = 1<<(64-markBits) - 1 // serials
+)
 
 func emptyTable(start uint64) table { return table{Rows: Rows{Start: start, End: start, base: start}} }
 
@@ -50,29 +62,35 @@ func newTable(rows *Rows) table {
 // reindex makes room for so many rows, rounded up to a power of four.
 func (t *table) reindex(rows uint64) {
 	room := 1 << ((bits.Len64(max(rows, 16)-1) + 1) &^ 1)
-	t.newest, t.steps = make([]uint64, room/2), make([]uint32, room)
+	t.indexed, t.buckets, t.steps = t.Start, make([]bucket, room/2), make([]uint32, room)
 	for serial := t.Start; serial < t.End; serial++ {
 		id, _ := t.at(serial)
 		t.link(id, serial)
 	}
 }
 
-func (t *table) bucket(id RequestID) *uint64 {
-	return &t.newest[maphash.Comparable(seed, id)&uint64(len(t.newest)-1)]
+// bucket returns that of a request, and the request's marks.
+func (t *table) bucket(id RequestID) (_ *bucket, marks bucket) {
+	hash := maphash.Comparable(seed, id)
+	return &t.buckets[hash&uint64(len(t.buckets)-1)], 1<<(uint16(hash>>32)%markBits) | 1<<(uint16(hash>>48)%markBits)
 }
+
+// after returns 1 + the serial of a bucket's last row.
+func (t *table) after(b bucket) uint64 { return t.indexed + uint64(b>>markBits) }
 
 func (t *table) step(serial uint64) *uint32 { return &t.steps[serial&uint64(len(t.steps)-1)] }
 
 func (t *table) link(id RequestID, serial uint64) {
-	newest, step := t.bucket(id), uint32(0)
-	if *newest > t.Start {
-		step = uint32(serial + 1 - *newest)
+	b, marks := t.bucket(id)
+	var step uint32
+	if after := t.after(*b); after > t.Start {
+		step, marks = uint32(serial+1-after), marks|*b&(1<<markBits-1)
 	}
-	*newest, *t.step(serial) = serial+1, step
+	*b, *t.step(serial) = bucket(serial+1-t.indexed)<<markBits|marks, step
 }
 
 func (t *table) add(id RequestID, first uint64) {
-	if t.Count() == uint64(len(t.steps)) {
+	if t.Count() == uint64(len(t.steps)) || t.End-t.indexed >= bucketSpan {
 		t.reindex(t.Count() + 1)
 	}
 	t.link(id, t.End)
@@ -92,7 +110,11 @@ func (t *table) find(id RequestID, oldest uint64) (first uint64, found bool) {
 	if t.Count() == 0 {
 		return 0, false
 	}
-	for after, oldest := *t.bucket(id), max(oldest, t.Start); after > oldest; {
+	b, marks := t.bucket(id)
+	if *b&marks != marks {
+		return 0, false
+	}
+	for after, oldest := t.after(*b), max(oldest, t.Start); after > oldest; {
 		if held, first := t.at(after - 1); held == id {
 			return first, true
 		}
