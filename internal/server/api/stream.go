@@ -69,7 +69,7 @@ func (s *stream[T]) receiveAll(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if _, err := s.call.Holder(); err != nil {
+		if err := s.call.Received(); err != nil {
 			return err
 		}
 		weight := 0

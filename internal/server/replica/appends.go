@@ -3,6 +3,7 @@ package replica
 import (
 	"context"
 	"errors"
+	"runtime"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/ledger"
@@ -17,10 +18,17 @@ var errStopping = errors.New("this replica is stopping")
 func (s *Server) Submit(ctx context.Context, request *wire.Request) (<-chan ledger.Result, error) {
 	call := newSubmission(ctx, request, time.Now())
 	s.mutex.Lock()
-	if s.requests.enqueue(call) {
-		s.step()
-	}
+	admitted := s.requests.enqueue(call) && s.admit()
 	s.mutex.Unlock()
+	if admitted {
+		select {
+		case s.submitted <- struct{}{}:
+		default:
+		}
+	}
+	if len(call.admitted) > 0 {
+		return call.result, <-call.admitted
+	}
 	select {
 	case err := <-call.admitted:
 		return call.result, err
@@ -29,6 +37,19 @@ func (s *Server) Submit(ctx context.Context, request *wire.Request) (<-chan ledg
 		defer s.mutex.Unlock()
 		s.requests.withdraw(call)
 		return nil, context.Cause(ctx)
+	}
+}
+
+// stepAfterSubmits lets the callers that can run go first, so that one step, and one batch, serves them all.
+func (s *Server) stepAfterSubmits() {
+	for {
+		select {
+		case <-s.submitted:
+			runtime.Gosched()
+			s.drive(func(engine.Engine) {})
+		case <-s.life.Done():
+			return
+		}
 	}
 }
 

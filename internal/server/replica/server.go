@@ -87,6 +87,8 @@ type Server struct {
 	swapping sync.RWMutex
 	ring     atomic.Pointer[cluster.Ring]
 	head     *head
+	// submitted says that the engine has taken requests since its last step.
+	submitted chan struct{}
 
 	mutex       sync.Mutex
 	clock       *clock
@@ -120,6 +122,7 @@ func Open(c Config) (*Server, error) {
 		config: c, hashers: newHashers(runtime.GOMAXPROCS(0)), metrics: metrics.NewTimings(), head: newHead(),
 		services: map[wire.Topic]func(cluster.ID, []byte) time.Duration{}, peers: peers{history: c.Replica.History},
 	}
+	s.submitted = make(chan struct{}, 1)
 	s.requests = newRequests(c.Replica.ID, s.metrics.Append.UpdateDuration)
 	s.retention.Store(new(c.Replica.Retention))
 	s.life, s.fail = context.WithCancelCause(context.Background())
@@ -204,6 +207,7 @@ func (s *Server) Run(ctx context.Context) error {
 	close(s.serving)
 	s.repairs.Go(s.watchDisk)
 	s.repairs.Go(s.scrub)
+	s.repairs.Go(s.stepAfterSubmits)
 	select {
 	case <-ctx.Done():
 		s.drain()

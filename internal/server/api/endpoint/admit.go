@@ -123,7 +123,7 @@ func (c *Call) pace() error {
 	return nil
 }
 
-// Holder checks the token. Streams ask again for each message, so that none passes after a revocation.
+// Holder checks the token. Streams ask again as they go.
 func (c *Call) Holder() (access.Holder, error) {
 	tokens := c.server.options.Tokens
 	if tokens == nil {

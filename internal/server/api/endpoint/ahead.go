@@ -17,6 +17,18 @@ const (
 // AwaitMessage waits until a stream's next message has come whole. Receiving it tells of any failure.
 func (c *Call) AwaitMessage() { _ = c.body.readAhead(c.body.hasMessage) }
 
+// Received checks the token after each message of a stream, so that none that is sent after a
+// revocation passes. Messages that were read together share a check.
+func (c *Call) Received() error {
+	if c.body.unchecked {
+		if _, err := c.Holder(); err != nil {
+			return err
+		}
+		c.body.unchecked = false
+	}
+	return c.body.widen()
+}
+
 func (b *body) hasMessage(total int) bool { return b.enveloped && total > 0 && len(b.prefix) == 0 }
 
 // readWhole reads ahead all of a body that has one message.

@@ -21,6 +21,8 @@ const (
 	prefixBytes = 5
 	// bufferGrowth is what a received byte costs, since it is copied before it is decoded.
 	bufferGrowth = 2
+	// busyMessages is how many messages a stream sends before it is read through a buffer.
+	busyMessages = 64
 )
 
 // A body is a request's, read at the cost of its call. It counts bytes as they arrive,
@@ -31,6 +33,11 @@ type body struct {
 	enveloped bool
 	reading   atomic.Bool
 	lag       lag
+
+	unparsed  []byte // what a stream has read beyond its present message
+	buffer    []byte // that holds it
+	messages  int
+	unchecked bool // more has come since the token was checked
 
 	ahead  net.Buffers
 	prefix []byte // of the present message, as far as it has come
@@ -45,7 +52,7 @@ func (b *body) next(p []byte) (n int, err error) {
 	if b.err != nil {
 		return 0, b.err
 	}
-	n, err = b.receive(p[:min(len(p), b.expected())])
+	n, err = b.take(p[:min(len(p), b.expected())])
 	if b.ended = errors.Is(err, io.EOF); err == nil || b.ended {
 		b.err = b.count(p[:n])
 	} else if b.err = err; b.call.context.Err() != nil {
@@ -74,6 +81,32 @@ func (b *body) expected() int {
 
 func (b *body) declared() int64 { return int64(binary.BigEndian.Uint32(b.prefix[1:])) }
 
+// take reads a stream of small appends many at a time, since each read of HTTP/2 wakes the connection's goroutine.
+func (b *body) take(p []byte) (n int, err error) {
+	if len(b.unparsed) == 0 {
+		if len(p) >= len(b.buffer) {
+			return b.receive(p)
+		}
+		// An error that comes with bytes comes again without them.
+		if n, err = b.receive(b.buffer); n == 0 {
+			return 0, err
+		}
+		b.unparsed = b.buffer[:n]
+	}
+	n = copy(p, b.unparsed)
+	b.unparsed = b.unparsed[n:]
+	return n, nil
+}
+
+// widen gives a buffer to a stream that has sent enough messages to be worth it.
+func (b *body) widen() error {
+	if b.messages++; b.messages != busyMessages {
+		return nil
+	}
+	b.buffer = make([]byte, smallMessageBytes)
+	return b.call.Hold(len(b.buffer))
+}
+
 func (b *body) receive(p []byte) (n int, err error) {
 	b.reading.Store(true)
 	defer b.reading.Store(false)
@@ -86,6 +119,7 @@ func (b *body) receive(p []byte) (n int, err error) {
 		b.lag.beginWait()
 		defer func() { b.lag.endWait(n) }()
 	}
+	b.unchecked = true
 	return b.call.request.Body.Read(p)
 }
 
