@@ -40,7 +40,7 @@ func (c *Cluster) Receipt(ctx context.Context, index, epoch uint64) (*receipt.Re
 // presentPage gives members that have only just changed a moment to commit their first block.
 func (r *route) presentPage(ctx context.Context, index uint64) (*Page, error) {
 	for deadline := time.Now().Add(r.glance()); ; r.current = nil {
-		page, err := r.page(ctx, index, 1)
+		page, err := (&pager{route: r, life: ctx}).page(index, 1)
 		if err != nil || page.certificate.Header.Epoch == r.view.Load().ring.Epoch || time.Now().After(deadline) {
 			return page, err
 		}
