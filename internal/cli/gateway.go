@@ -73,6 +73,9 @@ func (f *gatewayFlags) connect(command *cobra.Command, logger *slog.Logger) (*re
 }
 
 func (f *gatewayFlags) serve(command *cobra.Command) error {
+	if err := f.checkKafkaFlags(command); err != nil {
+		return err
+	}
 	heap.Limit()
 	// The log's reader may stall or go away, and what can be reloaded needs no signal.
 	signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)

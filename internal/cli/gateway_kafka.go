@@ -30,6 +30,16 @@ func addKafkaFlags(command *cobra.Command) {
 	addKafkaStartFlag(command)
 }
 
+// checkKafkaFlags refuses those that would have no effect.
+func (f *gatewayFlags) checkKafkaFlags(command *cobra.Command) error {
+	for _, name := range []string{kafkaStartFlag, kafkaAdvertiseFlag} {
+		if f.kafka == "" && command.Flags().Changed(name) {
+			return fmt.Errorf("--%s needs --kafka, the address at which to serve Kafka's protocol", name)
+		}
+	}
+	return nil
+}
+
 // indexOptions says which log, from which entry on, makes Kafka's topics.
 func (f *clientFlags) indexOptions(command *cobra.Command) (index.Options, error) {
 	settings, err := config.LoadClient(f.config)
