@@ -119,5 +119,5 @@ func readToken(path string) (string, error) {
 	if token := strings.TrimSpace(string(text)); access.IsToken(token) {
 		return token, nil
 	}
-	return "", fmt.Errorf("%s does not hold one token, as carousel token issue prints it", input.Name())
+	return "", fmt.Errorf("%s does not hold one token, as carousel token issue prints it", inputName(input))
 }

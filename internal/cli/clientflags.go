@@ -85,3 +85,11 @@ func openInput(arguments []string) (*os.File, error) {
 	}
 	return os.Open(arguments[0])
 }
+
+// inputName is what a message calls the result of openInput.
+func inputName(input *os.File) string {
+	if input == os.Stdin {
+		return "standard input"
+	}
+	return input.Name()
+}

@@ -10,6 +10,19 @@ import (
 	"github.com/carousel-log/carousel/internal/cli/dashboard/dashboardtest"
 )
 
+func TestStatusCountsKeysInEnglish(t *testing.T) {
+	for want, view := range map[string]statusView{
+		": 1 keyed request is remembered":                     {Format: 2, keysView: keysView{Keys: 1}},
+		": 2 keyed requests are remembered":                   {Format: 2, keysView: keysView{Keys: 2}},
+		": 1 request, with or without a key, is remembered":   {Format: 1, keysView: keysView{Keys: 1}},
+		": 2 requests, with or without a key, are remembered": {Format: 1, keysView: keysView{Keys: 2}},
+	} {
+		var out strings.Builder
+		view.printKeys(&out)
+		require.Contains(t, out.String(), want)
+	}
+}
+
 func TestOthersTextStaysTextInEveryTable(t *testing.T) {
 	const disguise = "\x1b[1A\r\n\t\u009b\u202e\u200b\u3164"
 	report := dashboardtest.TroubledReport(6)

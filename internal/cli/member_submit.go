@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -33,7 +34,10 @@ own: name all the copies. Submitting it a second time changes nothing.`,
 				return err
 			}
 			describeChange(command.OutOrStdout(), proposal)
-			fmt.Fprintln(command.ErrOrStderr(), "\nCommitted. A newcomer joins with the file that this writes:\n  carousel member list --out cluster.toml")
+			fmt.Fprintln(command.ErrOrStderr(), "\nCommitted.")
+			if slices.ContainsFunc(differences(proposal), func(d difference) bool { return d.before == nil }) {
+				fmt.Fprintln(command.ErrOrStderr(), "A newcomer joins with the file that this writes:\n  carousel member list --out cluster.toml")
+			}
 			return nil
 		}),
 	}

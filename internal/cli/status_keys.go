@@ -5,6 +5,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/carousel-log/carousel/internal/remote"
 )
 
@@ -36,12 +38,12 @@ func (v *statusView) printKeys(out io.Writer) {
 	if v.Keys == 0 {
 		return
 	}
-	reach, counted := "for the whole log", "keyed requests"
+	reach, counted := "for the whole log", english.PluralWord(int(v.Keys), "keyed request is", "keyed requests are")
 	if v.KeysFrom > 0 {
 		reach = fmt.Sprintf("from index %d on", v.KeysFrom)
 	}
 	if v.Format < 2 {
-		counted = "requests, with or without a key,"
+		counted = english.PluralWord(int(v.Keys), "request, with or without a key, is", "requests, with or without a key, are")
 	}
-	fmt.Fprintf(out, "\nIdempotency keys hold %s: %d %s are remembered, of at most %d.\n", reach, v.Keys, counted, v.KeyLimit)
+	fmt.Fprintf(out, "\nIdempotency keys hold %s: %d %s remembered, of at most %d.\n", reach, v.Keys, counted, v.KeyLimit)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
@@ -54,7 +55,7 @@ func (f *verifyFlags) run(command *cobra.Command, arguments []string) error {
 	if f.entry {
 		_, err = command.OutOrStdout().Write(r.Entry)
 	} else {
-		_, err = fmt.Fprintf(command.OutOrStdout(), "Valid: entry %d of cluster %s has %d bytes, with SHA-256 %s.\n", r.Index, r.Cluster.Short(), len(r.Entry), digest.Of(r.Entry))
+		_, err = fmt.Fprintf(command.OutOrStdout(), "Valid: entry %d of cluster %s has %s, with SHA-256 %s.\n", r.Index, r.Cluster.Short(), english.Plural(len(r.Entry), "byte", ""), digest.Of(r.Entry))
 	}
 	return err
 }
@@ -74,7 +75,7 @@ func verifyReceipt(history cluster.History, arguments []string) (*receipt.Receip
 		err = r.Verify(history)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s is not a valid receipt: %w", input.Name(), err)
+		return nil, fmt.Errorf("%s is not a valid receipt: %w", inputName(input), err)
 	}
 	return r, nil
 }
