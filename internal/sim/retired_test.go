@@ -78,29 +78,86 @@ func TestEachEpochCommitsAFirstBlockUnasked(t *testing.T) {
 	s.settle()
 }
 
-// The client that asked for a change writes the new cluster files as soon as one replica has the certificate.
-func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
-	s := begin(t, 6, ringOnly)
-	s.hooks.committed = func(_ *machine, outcomes []*ledger.Outcome) {
-		if outcomes[len(outcomes)-1].Next != nil {
-			s.hooks.committed = nil
-			s.after(0, func() {
-				for _, m := range s.machines {
-					m.kill()
-					m.disk.DropUnsynced()
-					m.history = s.history
-				}
-			})
+// cutPowerAfterAChange stops every machine once one has a change's certificate, and gives
+// all the new cluster file, as the client that asked for the change may.
+func (s *scene) cutPowerAfterAChange(synced bool) (first *machine) {
+	s.hooks.committed = func(m *machine, outcomes []*ledger.Outcome) {
+		if outcomes[len(outcomes)-1].Next == nil {
+			return
 		}
+		first, s.hooks.committed = m, nil
+		s.after(0, func() {
+			if synced {
+				require.NoError(s.t, m.store.Close())
+			}
+			for _, m := range s.machines {
+				m.kill()
+				m.disk.DropUnsynced()
+				m.history = s.history
+			}
+		})
 	}
 	s.change(moveAddress, s.machines[3])
 	s.await("the power cut", 5*time.Second, func() bool { return !s.machines[0].running() })
-	s.startAll()
-	for _, m := range s.machines {
-		require.True(t, m.replica.Status().Ended)
-	}
+	return first
+}
+
+func (s *scene) expectTheNewEpoch() {
+	s.t.Helper()
 	s.await("the new epoch", 30*time.Second, func() bool { return s.machines[3].replica.Status().Voting })
 	s.commits(s.machines[3], 10*time.Second)
+}
+
+func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
+	t.Run("all have accepted its block", func(t *testing.T) {
+		s := begin(t, 6, ringOnly)
+		s.cutPowerAfterAChange(false)
+		s.startAll()
+		for _, m := range s.machines {
+			require.True(t, m.replica.Status().Ended)
+		}
+		s.expectTheNewEpoch()
+	})
+	t.Run("one has not, and one is lost", func(t *testing.T) {
+		s := begin(t, 6, ringOnly)
+		rejoin := s.separate(s.machines[5:], s.machines[:5], 0)
+		s.cutPowerAfterAChange(false)
+		rejoin()
+		s.startAll()
+		s.bury(s.machines[1])
+		s.expectTheNewEpoch()
+	})
+	t.Run("one has kept the certificate, and one is lost", func(t *testing.T) {
+		s := begin(t, 6, ringOnly)
+		first := s.cutPowerAfterAChange(true)
+		s.startAll()
+		require.False(t, first.replica.Status().Ended)
+		s.bury(s.others(first, s.machines[3])[0])
+		s.expectTheNewEpoch()
+	})
+}
+
+func TestRetiredKeysCannotCommitARivalLastBlock(t *testing.T) {
+	s := begin(t, 6)
+	s.runFor(time.Second)
+	victim := s.sequencer(0)
+	rejoin := s.separate([]*machine{victim}, s.others(victim), 0)
+	change := s.change(moveAddress, victim)
+	s.await("its own last block", time.Second, func() bool { return victim.replica.Status().Ending })
+	s.runFor(time.Second)
+	rival := victim.engine().Blocks.Tip().Block
+	restart := kill(victim)
+	s.clients.give(change, s.machines[3])
+	s.await("the true last block", 30*time.Second, func() bool { return s.ring().Epoch == 1 })
+	s.runFor(time.Second)
+
+	victim.history = s.history
+	restart()
+	forged := &wire.History{Blocks: []wire.Block{rival}, Certificate: s.forgeCertificate(rival.Header), Committed: rival.Height}
+	victim.drive(eventCall, func() { victim.replica.Receive(4, forged) })
+	rejoin()
+	s.await("its vote", 10*time.Second, func() bool { return victim.replica.Status().Voting })
+	s.settle()
 }
 
 // convictWiped has a replica lose its disk and sign a second batch for one timestamp.

@@ -14,7 +14,6 @@ import (
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
-	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 	"github.com/carousel-log/carousel/internal/storage/store"
@@ -49,7 +48,6 @@ func New(config Config) *Engine {
 	e.assemble(config)
 	e.phases = e.order()
 	e.Evidence.Recover(config.Recovered.Evidence)
-	e.Fetcher.Closing = fetch.Closing(config.Store, config.Recovered)
 	e.beginEpoch()
 	e.Batches.Recover(config.Recovered)
 	// The last certificate may be newer than the last promise, and counts as though it had just arrived.

@@ -7,7 +7,8 @@ import "github.com/carousel-log/carousel/internal/protocol/engine"
 func (e *Engine) beginEpoch() {
 	ledger := e.Blocks.Ledger
 	e.env.Seat = engine.SeatOf(e.env.Metered(ledger.Ring()), e.Outbox.Public())
-	if e.env.Trusted = e.Blocks.Store.Trusted(); e.env.Ended() && e.Fetcher.Closing == nil {
+	// A voter of the epoch that ended last may yet be needed to close it.
+	if e.env.Trusted = e.Blocks.Store.Trusted(); e.env.Ended() && (e.env.Trusted.Epoch > e.env.Ring.Epoch+1 || e.Blocks.Store.Forgot()) {
 		e.env.Seated = false
 	}
 	e.Meter.BeginEpoch()
@@ -28,7 +29,6 @@ func (e *Engine) beginEpoch() {
 // changeEpoch moves on after the commit of an epoch's last block.
 func (e *Engine) changeEpoch() {
 	e.Origin.EndEpoch()
-	e.Fetcher.Closing = nil
 	e.beginEpoch()
 	e.env.Log.Info("the members changed", "epoch", e.env.Ring.Epoch, "voters", e.env.Ring.Size(), "voting", e.env.Seated)
 	// Whoever is left behind, a removed member too, learns here that there is more.

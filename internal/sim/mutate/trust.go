@@ -34,8 +34,11 @@ func trustMutations() []Mutation {
 			{"internal/protocol/engine/env.go", "s.Trusted.Epoch > s.Ring.Epoch", "false"},
 		}, scenes("WipedFounder")},
 		{"lost-ending", "voters that all lost an epoch's last certificate wait for each other", []Edit{
-			{ringEngine + "fetch/ended.go", "if disk.Forgot() ||", "if true ||"},
+			{ringEngine + "peers/peers.go", "count >= t.Trusted.Quorum()", "count < 0"},
 		}, scenes("PowerCutJustAfterAChange")},
+		{"rival-ending", "a voter believes the old keys about its own last block, after the new members have taken over", []Edit{
+			{ringEngine + "peers/peers.go", "count >= t.Trusted.Quorum()", "count >= 0"},
+		}, scenes("RivalLastBlock")},
 		{"no-first-block", "an epoch commits nothing until there is an entry", []Edit{
 			{ringEngine + "origin/origin.go", "if o.opensEpoch() {", "if false {"},
 		}, scenes("FirstBlock")},

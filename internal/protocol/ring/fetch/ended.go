@@ -6,12 +6,11 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
-	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // The certificates of an epoch that has ended prove nothing, since its keys may
 // all be in bad hands. A replica that is still in one commits a block only when F+1
-// of the trusted voters have sent it as committed.
+// of the trusted voters have sent it as committed, or while they have yet to take over.
 
 // A testimony is the last run of committed blocks that a trusted voter sent.
 type testimony struct {
@@ -27,35 +26,19 @@ func (t *testimony) lists(id wire.BlockID) bool {
 	return place < uint64(len(t.blocks)) && t.blocks[place] == id
 }
 
-// Closing returns a stopped replica's accepted chain, if its last block begins the
-// next epoch that cluster.toml names. Every voter may have stopped so, with the
-// certificate lost. They then have nobody to ask, and must vote on that chain again.
-func Closing(disk *store.Store, recovered *store.Recovered) *wire.Chain {
-	promise, known := recovered.Promise, disk.Known()
-	epoch := recovered.Ledger.Ring().Epoch
-	if disk.Forgot() || promise.Epoch != epoch || epoch == known.Latest().Epoch {
-		return nil
-	}
-	for _, block := range recovered.Blocks {
-		if block.ID() == promise.Chain.Tip() && block.Next == known[epoch+1].Digest() {
-			return &wire.Chain{Committed: promise.Chain.Committed, Accepted: slices.Clone(promise.Chain.Accepted)}
-		}
-	}
-	return nil
-}
-
 // believes reports whether a valid certificate is enough to commit a block.
 func (f *Fetcher) believes(id wire.BlockID) bool {
-	if !f.Ended() || f.Closing != nil && f.Closing.Holds(id) {
+	if !f.Ended() {
 		return true
 	}
+	witness := func(p *peers.Peer) bool { return f.testimonies.Of(p.ID).lists(id) }
 	witnesses := 0
 	for _, voter := range f.Trusted.Seats {
-		if f.testimonies.Of(voter.ID).lists(id) {
+		if witness(f.Peers.Get(voter.ID)) {
 			witnesses++
 		}
 	}
-	return witnesses > f.Trusted.Faulty()
+	return witnesses > f.Trusted.Faulty() || f.Peers.HandingOver(witness)
 }
 
 // askWitnesses puts a request to more trusted voters, so that F+1 correct ones have it.

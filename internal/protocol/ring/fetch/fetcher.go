@@ -27,8 +27,6 @@ type Fetcher struct {
 	Peers   *peers.Table
 	Pace    *pace.Pace
 	Guard   *recovery.Guard
-	// Closing is the replica's own accepted chain, if that leads to the members in its cluster.toml.
-	Closing *wire.Chain
 
 	sources peers.Notes[source]
 	requests
@@ -92,7 +90,7 @@ func (f *Fetcher) Welcome(p *peers.Peer) { p.WelcomeUntil = f.Now + welcomeTime 
 // CatchingUp reports whether the replica knows that it is well behind. Only
 // its cluster.toml, certificates or F+1 peers can make it think so.
 func (f *Fetcher) CatchingUp() bool {
-	return f.Ended() && !f.Seated || max(f.Blocks.DecidedTip().Height, f.vouched) > f.Blocks.Head().Height+2*wire.Window
+	return f.Ended() && !f.Guard.Closing() || max(f.Blocks.DecidedTip().Height, f.vouched) > f.Blocks.Head().Height+2*wire.Window
 }
 
 // CaughtUp reports whether the replica has asked, and found that it is not behind.

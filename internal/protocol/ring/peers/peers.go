@@ -106,6 +106,26 @@ func (t *Table) Rotate(suits func(*Peer) bool) *Peer {
 // Anyone suits every peer.
 func Anyone(*Peer) bool { return true }
 
+// Nobody suits none.
+func Nobody(*Peer) bool { return false }
+
+// HandingOver reports whether the trusted epoch is the next, and a quorum of its voters say that
+// they are still in this one, or else agree. Any quorum that has committed a block of the next
+// epoch shares a correct voter with them. So either none has, or that voter is among those who agree.
+func (t *Table) HandingOver(agrees func(*Peer) bool) bool {
+	if t.Trusted.Epoch != t.Ring.Epoch+1 {
+		return false
+	}
+	count := 0
+	for _, voter := range t.Trusted.Seats {
+		p := t.Get(voter.ID)
+		if t.Member && voter.Key == t.Self.Key || p.Vector != nil && p.Vector.Epoch == t.Ring.Epoch || agrees(p) {
+			count++
+		}
+	}
+	return count >= t.Trusted.Quorum()
+}
+
 // Missing returns the other voters that have no link.
 func (t *Table) Missing() (missing []cluster.ID) {
 	for _, seat := range t.Ring.Seats {

@@ -51,7 +51,13 @@ func (g *Guard) AbstainTo() uint64 { return g.abstainTo }
 func (g *Guard) Abstains() bool { return g.abstainTo > g.Blocks.Head().Height }
 
 // MaySign reports whether the replica may make new promises.
-func (g *Guard) MaySign() bool { return g.Seated && !g.Recovering() && g.Outbox.KeepsUp() }
+func (g *Guard) MaySign() bool {
+	return g.Seated && !g.Recovering() && g.Outbox.KeepsUp() && (!g.Ended() || g.Closing())
+}
+
+// Closing reports whether the replica must vote in an epoch that has ended. Every voter may
+// have stopped with its last certificate lost, and been given the next members' cluster.toml.
+func (g *Guard) Closing() bool { return g.Seated && g.Peers.HandingOver(peers.Nobody) }
 
 // Step ends the silence of a replica that lost data, once that is safe.
 func (g *Guard) Step() {
