@@ -43,6 +43,8 @@ var delayers = []delayer{
 		return l.engine().Blocks.IsSequencer() && (proposal || isVotes(m))
 	})},
 	{"a batch at a time", (*liar).trickle},
+	{"its own batches, seat by seat", (*liar).dribble},
+	{"every other batch of its own", (*liar).shuffle},
 }
 
 func isVotes(m wire.Message) bool {
@@ -113,5 +115,46 @@ func (l *liar) trickle(delay func() time.Duration) {
 		nextAt[batch.Origin] = max(nextAt[batch.Origin], w.now) + delay()
 		w.agenda.add(nextAt[batch.Origin], func() { p.drive(eventCall, func() { p.replica.Receive(from, batch) }) })
 		return false
+	})
+}
+
+// dribble hands each of the liar's own batches to one seat after the other, and to the
+// sequencer last. Each gets it straight just before it would have asked its predecessor.
+func (l *liar) dribble(delay func() time.Duration) {
+	l.holdOwnBatches(func(_ *wire.Batch, to cluster.ID) time.Duration {
+		ring := l.ledger.Ring()
+		return time.Duration((ring.Distance(l.engine().Blocks.Sequencer(), to)+ring.Size()-1)%ring.Size()) * delay()
+	})
+}
+
+// shuffle lets every other batch of the liar's own overtake the one before, except on the way to the sequencer.
+func (l *liar) shuffle(delay func() time.Duration) {
+	l.holdOwnBatches(func(batch *wire.Batch, to cluster.ID) time.Duration {
+		switch {
+		case batch.Timestamp%2 == 1:
+			return delay()
+		case to == l.engine().Blocks.Sequencer():
+			return 2 * delay()
+		}
+		return 0
+	})
+}
+
+// holdOwnBatches has the liar append steadily, and delays each copy of its batches.
+func (l *liar) holdOwnBatches(delay func(*wire.Batch, cluster.ID) time.Duration) {
+	w := l.world
+	l.holds = func(to cluster.ID, message wire.Message) bool {
+		batch, is := message.(*wire.Batch)
+		if is = is && batch.Origin == l.id; is {
+			p := l.process
+			w.after(delay(batch, to), func() { p.post(to, message) })
+		}
+		return is
+	}
+	w.every(2*probeInterval, func() bool {
+		if p := l.process; p != nil && !w.rested {
+			p.drive(eventCall, func() { _ = p.replica.Submit(w.clients.request([]byte("bait"))) })
+		}
+		return !w.rested
 	})
 }

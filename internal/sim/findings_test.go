@@ -25,6 +25,16 @@ func TestFoundSeeds(t *testing.T) {
 	}
 }
 
+func TestFoundSeedsOfEitherRule(t *testing.T) {
+	for seed, finding := range map[uint64]string{
+		105350: "a slow relay hides within the backlog that long links seem to explain",
+	} {
+		if result := Run(seed, Options{}); result.Violation != nil {
+			t.Errorf("seed %d, in which %s: %v", seed, finding, result.Violation)
+		}
+	}
+}
+
 func TestANewcomerJoinsAfterEveryFirstMemberHasLeft(t *testing.T) {
 	for name, retention := range map[string]func(*settings){"the whole log": func(*settings) {}, "a snapshot": trimming} {
 		t.Run(name, func(t *testing.T) {

@@ -8,8 +8,8 @@ const (
 	// One seed in this many is a slowdown.
 	slowdownShare = 50
 
-	// turnTime is how long each further slow sequencer may take to be replaced.
-	turnTime = 15 * time.Second
+	// turnTime is what each further slow sequencer may cost: about a timeout, among 101.
+	turnTime = 4 * time.Second
 
 	probeInterval = 250 * time.Millisecond
 	// latencySlack is what F members may add to twice the healthy median. In a ring
@@ -24,7 +24,6 @@ type slowdown struct {
 	*world
 	calls   []*call
 	healthy time.Duration // the median, before anybody is slow
-	ended   bool
 }
 
 func (w *world) slowdown() {
@@ -50,7 +49,7 @@ func (w *world) beginSlowdown() *slowdown {
 		w.clients.retry()
 		to := pick(w.random, w.correctMembers()...)
 		s.calls = append(s.calls, w.clients.place(&call{request: w.clients.request([]byte("probe"))}, to))
-		return !s.ended
+		return !w.rested
 	})
 	s.healthy = s.median(5 * time.Second)
 	for _, m := range w.machines {
@@ -91,6 +90,6 @@ func (s *slowdown) watch(span time.Duration) time.Duration {
 }
 
 func (s *slowdown) end() {
-	s.ended = true
+	s.rested = true
 	s.settle()
 }

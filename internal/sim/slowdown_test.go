@@ -141,3 +141,15 @@ func TestASequencerThatCreepsToUnderTwoSecondsIsReplacedOnce(t *testing.T) {
 	slowedBy(s, "its own blocks", "a ramp that stops", 0).median(90 * time.Second)
 	s.expectConfiguration(1)
 }
+
+func TestAnOriginCannotFrameTheSequencerWithStraightBatches(t *testing.T) {
+	for how, when := range map[string]string{"its own batches, seat by seat": "within patience", "every other batch of its own": "a ramp that stops"} {
+		t.Run(how, func(t *testing.T) {
+			s := stage(t, 16, shipped, func(s *settings) {
+				s.latency = func(_, _ *machine) time.Duration { return 10 * time.Millisecond }
+			})
+			slowedBy(s, how, when, 9).watch(90 * time.Second)
+			s.expectConfiguration(0)
+		})
+	}
+}

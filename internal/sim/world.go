@@ -23,6 +23,7 @@ type world struct {
 	random *rand.Rand
 
 	keys     *keyring
+	rested   bool            // a slowdown has ended its appends
 	history  cluster.History // as far as any correct replica has committed
 	machines []*machine
 	suspects map[cluster.ID]bool // members that count among the F, whether or not they have failed yet

@@ -84,9 +84,11 @@ func (e *Engine) HandOver() { e.Pacemaker.HandOver() }
 func (e *Engine) Wants(from cluster.ID, batch *wire.Batch) bool {
 	e.tick()
 	p := e.Peers.Get(from)
+	e.env.Waive()
+	e.env.Spend(peers.Cost(batch))
 	wanted := !e.Peers.Overdrawn(p) && e.Router.Wants(p, batch)
 	if !wanted {
-		e.Peers.Charge(p, peers.Cost(batch))
+		e.Peers.Charge(p, e.env.TakeSpent())
 	}
 	return wanted
 }

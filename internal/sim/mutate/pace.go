@@ -12,7 +12,7 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/pace/measures.go", "return laps*p.distance +", "return 2*p.commitTime + laps*p.distance +"},
 		}, scenes("ASlowRelay|ASlowSequencer")},
 		{"slow-sequencer", "a sequencer may stay just within each timeout for good", []Edit{
-			{pacemaker + "pacemaker.go", "case m.Pace.TooSlow():", "case false:"},
+			{pacemaker + "pacemaker.go", "case m.Pace.TooSlow() && m.hadItsChance():", "case false:"},
 		}, Tests{pacemaker, "LastingSlowness"}},
 		{"no-race", "a relay may stay just within its successor's patience for good", []Edit{
 			{"internal/protocol/ring/broadcast/trial.go", "if view.Lead > 0 && p != u.source", "if false && p != u.source"},
@@ -29,6 +29,15 @@ func paceMutations() []Mutation {
 		{"framed-sequencer", "an origin's own backlog counts against the sequencer", []Edit{
 			{pacemaker + "lanes.go", "m.excusedAt[position] = m.Now", "_ = position"},
 		}, Tests{pacemaker, "Backlog"}},
+		{"dribbled-batches", "a straight batch that the sequencer never got is not relayed", []Edit{
+			{"internal/protocol/ring/route/spread.go", "			r.downstream.Spread(held)\n", ""},
+		}, scenes("CannotFrame")},
+		{"overtaking-batches", "a batch is timed from before its lane could move", []Edit{
+			{"internal/protocol/ring/broadcast/lanes.go", "held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)", "_ = held"},
+		}, Tests{pacemaker, "Overtook"}},
+		{"fresh-allowance", "each slow sequencer in a row has the whole allowance", []Edit{
+			{slow, "const inherited = 0.9", "const inherited = 0"},
+		}, Tests{pacemaker, "Inherits"}},
 		{"lost-complaints", "a replica forgets why it left a configuration", []Edit{
 			{pacemaker + "complaints.go", "m.Outbox.Before(m.Blocks.Store.SaveComplaints(proof))", ""},
 		}, scenes("RestartsAhead")},

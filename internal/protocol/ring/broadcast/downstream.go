@@ -19,8 +19,9 @@ type Subscriber struct {
 	OwedRounds bool // it has yet to be sent the proposals and votes from before it came
 
 	distance  int
-	sent      []uint64 // for each lane, the timestamp that it has or was sent
-	furthest  []uint64 // the same, over all its activations
+	sent      []uint64   // for each lane, the timestamp that it has or was sent
+	furthest  []uint64   // the same, over all its activations
+	skipped   []wire.Tip // straight batches behind those, that it gets after all; at most maxLineBatches
 	repeating bool
 	since     uint64        // the serial of the last batch that the replica held when it activated its link
 	ownReach  uint64        // how much of its own lane it may have lost
@@ -96,14 +97,43 @@ func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 	return nil
 }
 
+// Spread has a straight batch relayed after all, once.
+func (d *Downstream) Spread(held *Held) {
+	if !held.Straight || held.Spread {
+		return
+	}
+	held.Spread = true
+	position, _ := d.lanes.ring.Position(held.Origin)
+	for _, s := range d.subscribers {
+		passed := s.sent[position] >= held.Timestamp && held.serial > s.since
+		if passed && s.ID != held.Origin && (!s.OwnOnly || held.Origin == d.self) && len(s.skipped) < maxLineBatches {
+			s.skipped = append(s.skipped, held.Tip())
+		}
+	}
+}
+
+// nextSkipped finds the first of a subscriber's skipped batches that has not committed since.
+func (d *Downstream) nextSkipped(s *Subscriber) *Held {
+	for ; len(s.skipped) > 0; s.skipped = s.skipped[1:] {
+		if held := d.lanes.Held(s.skipped[0].Digest); held != nil {
+			return held
+		}
+	}
+	return nil
+}
+
 // Waiting reports whether Take would return a batch.
 func (d *Downstream) Waiting(s *Subscriber) bool {
 	_, _, waiting := d.next(s, true)
-	return waiting
+	return waiting || d.nextSkipped(s) != nil
 }
 
 // Take returns the longest-held batch that a subscriber lacks, and counts it as sent.
 func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
+	if held := d.nextSkipped(s); held != nil {
+		s.skipped, s.servedAt = s.skipped[1:], now
+		return held.Location, true
+	}
 	position, location, found := d.next(s, false)
 	if found {
 		s.sent[position]++

@@ -35,9 +35,11 @@ type Location struct {
 type Held struct {
 	*ledger.Summary
 	Location Location
-	Arrived  time.Duration
-	Unsynced bool // the replica's own batch, which nobody may see yet
-	Straight bool // its origin has sent it to every voter itself
+	Arrived  time.Duration // or when the one before it did, if it had overtaken that
+	Unsynced bool          // the replica's own batch, which nobody may see yet
+	Straight bool          // its origin has sent it to every voter itself
+	Spread   bool          // it goes round the ring all the same
+	Echoed   bool          // the ring has brought it too
 
 	serial uint64 // the order of arrival, from 1
 }
@@ -49,7 +51,7 @@ type relayable struct {
 	straight bool
 }
 
-func (h *Held) relayable() relayable { return relayable{h.Location, h.serial, h.Straight} }
+func (h *Held) relayable() relayable { return relayable{h.Location, h.serial, h.Straight && !h.Spread} }
 
 // A Lane is one origin's batches.
 type Lane struct {
@@ -137,6 +139,8 @@ func (l *Lane) growLine() {
 	for held := l.After(l.Tip()); held != nil; held = l.After(held.Tip()) {
 		if len(l.line) == 0 {
 			l.movedAt = max(l.movedAt, held.Arrived)
+		} else {
+			held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)
 		}
 		l.line, l.lineWeight = append(l.line, held), l.lineWeight+held.Weight
 	}

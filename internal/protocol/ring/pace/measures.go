@@ -87,9 +87,12 @@ func (p *Pace) hop() time.Duration {
 	return p.Transmit(2*p.load.Largest+p.size*roundBytesPerVoter) + turnsPerHop*p.starvation()
 }
 
+// loaded is the part of a commit's time that is spent behind other work.
+func (p *Pace) loaded() time.Duration { return p.perReplica(p.hop()) + p.queue() }
+
 // explained is how long a commit may take with no member at fault: a lap each for
 // the batch, the block and every round of votes.
 func (p *Pace) explained() time.Duration {
 	laps := time.Duration(2 + p.Rounds)
-	return laps*p.distance + (laps+1)*p.sync + p.perReplica(p.hop()) + p.queue()
+	return laps*p.distance + (laps+1)*p.sync + p.loaded()
 }

@@ -104,7 +104,14 @@ func (p *Pace) Timeout() time.Duration {
 }
 
 // Backlog is how long a batch may be queued behind others that the ring keeps bringing.
-func (p *Pace) Backlog() time.Duration { return min(p.Timeout()/3, p.explained()<<p.backoff()) }
+// While commits lag only the load counts, or a relay could add a commit's laps at each pass.
+func (p *Pace) Backlog() time.Duration {
+	backlog := p.explained()
+	if p.Lagging() {
+		backlog = p.loaded()
+	}
+	return min(p.Timeout()/3, backlog<<p.backoff())
+}
 
 // LatencyTarget is the commit time above which an origin sends less. It is long
 // enough to keep every link of the ring busy.

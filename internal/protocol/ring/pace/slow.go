@@ -9,14 +9,15 @@ const (
 	leastBearable = 1500 * time.Millisecond
 )
 
-// arrears add up the time for which work was late. They shrink slowly while it is
-// on time, so being prompt now and then hides nothing.
-type arrears time.Duration
+// arrears add up the time for which work was late, as a share of a limit that may change.
+// They shrink slowly while it is on time, so being prompt now and then hides nothing.
+type arrears float64
 
-func (a *arrears) add(span, waited, allowed, most time.Duration) {
+func (a *arrears) add(span, waited, allowed, limit time.Duration) {
+	const most = 4
 	late := min(span, max(0, waited-allowed))
 	prompt := min(span, waited) - late
-	*a = arrears(min(max(0, time.Duration(*a)+late-prompt/8-(span-late)/64), most))
+	*a = min(max(0, *a+arrears(late-prompt/8-(span-late)/64)/arrears(limit)), most)
 }
 
 // Expected is the longest commit time that the replica's own measures explain.
@@ -35,12 +36,12 @@ func (p *Pace) believed(measured time.Duration) time.Duration {
 
 // Waited notes how long the oldest batch had waited at the end of a span of time.
 func (p *Pace) Waited(span, waited time.Duration) {
-	p.lagging.add(span, waited, p.Expected(), 2*leastExpected)
-	p.overdue.add(span, waited, p.bearable(), 4*p.maxTimeout)
+	p.lagging.add(span, waited, p.Expected(), leastExpected/2)
+	p.overdue.add(span, waited, p.bearable(), 2*p.Timeout())
 }
 
 // Lagging reports whether commits have lately taken longer than the replica can explain.
-func (p *Pace) Lagging() bool { return time.Duration(p.lagging) > leastExpected/2 }
+func (p *Pace) Lagging() bool { return p.lagging > 1 }
 
 // Lead is by how much a predecessor may then be ahead of the source, for each seat between them.
 func (p *Pace) Lead() time.Duration {
@@ -48,11 +49,13 @@ func (p *Pace) Lead() time.Duration {
 }
 
 // TooSlow reports whether commits have been unbearably slow for longer than one stall could last.
-func (p *Pace) TooSlow() bool { return time.Duration(p.overdue) > 2*p.Timeout() }
+func (p *Pace) TooSlow() bool { return p.overdue > 1 }
 
-// BeginTurn holds nothing against a new sequencer, and notes whether the last was too slow.
+// BeginTurn notes whether the last sequencer was too slow. The next inherits nearly all the
+// arrears, and works them off by being prompt, so F slow ones in a row share one allowance.
 func (p *Pace) BeginTurn(lastFailed bool) {
-	if p.overdue = 0; lastFailed && p.Timeout() < p.maxTimeout {
+	const inherited = 0.9
+	if p.overdue = min(p.overdue, inherited); lastFailed && p.Timeout() < p.maxTimeout {
 		p.failures++
 	}
 }

@@ -51,3 +51,9 @@ func (m *Pacemaker) timeLanes() {
 		}
 	}
 }
+
+// hadItsChance reports whether the sequencer has committed what it inherited, or had a
+// timeout for that. Without it, turns that are all slow would commit nothing at all.
+func (m *Pacemaker) hadItsChance() bool {
+	return m.oldest >= m.since || m.Now > m.since+m.Pace.Timeout()
+}

@@ -123,7 +123,7 @@ func (m *Pacemaker) reasonToComplain(waiting bool) string {
 		return "handing over"
 	case m.timedOut:
 		return "work has waited too long"
-	case m.Pace.TooSlow():
+	case m.Pace.TooSlow() && m.hadItsChance():
 		return "commits are too slow"
 	case resigned:
 		return "the sequencer resigned"

@@ -17,6 +17,8 @@ type relay struct {
 	fresh   *wire.Batch
 	freshAt broadcast.Location
 
+	straight []*broadcast.Held // the latest that came or left that way, oldest first
+
 	relayedAt time.Duration // when the first subscriber last got a batch
 	sparedAt  time.Duration // when the others may have the next
 	spareTurn int
@@ -26,7 +28,9 @@ type relay struct {
 
 // SendBatch passes on a batch that has just been kept, or synced at its origin.
 func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
-	r.Changed()
+	if r.Changed(); held.Straight {
+		r.relay.straight = append(r.relay.straight, held)
+	}
 	r.relay.fresh, r.relay.freshAt = batch, held.Location
 	r.RelayBatches()
 	r.relay.fresh = nil
@@ -36,6 +40,7 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 // share what is spare, of the link and of the replica's time, since F of them may
 // be there only to use those up.
 func (r *Router) RelayBatches() {
+	r.spreadLate()
 	t, first := &r.relay, r.relayFirst()
 	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) {
 		sent, worked := r.spareOne(first)

@@ -34,6 +34,7 @@ func (r *Router) wants(p *peers.Peer, batch *wire.Batch, straight bool) bool {
 	for _, held := range variants {
 		// A lying origin can make one signature fit two batches, so a wanted one is hashed anyway.
 		if held.Signature == batch.Signature && (!wanted || asked.IsZero()) {
+			r.echoed(p, held)
 			return false
 		}
 	}
