@@ -71,7 +71,7 @@ func (p *process) step() {
 		p.machine.stumble(err)
 		return
 	}
-	if p.snapshots != nil {
+	if p.store.WriteBacklog(); p.snapshots != nil {
 		next = min(next, p.stepSnapshots())
 	}
 	if p.idleSteps++; next > p.Now() {

@@ -6,6 +6,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // links is the server as its mesh sees it. Each link's reader drives the engine itself.
@@ -45,7 +46,7 @@ func (s *Server) charge(peer cluster.ID, work time.Duration) {
 	}
 }
 
-// receiveBatch does the costly part, hashing and checking a signature, outside the mutex.
+// receiveBatch does the costly part, hashing, checking a signature and writing, outside the mutex.
 func (s *Server) receiveBatch(peer cluster.ID, batch *wire.Batch) {
 	// The engine cannot judge a batch before it has the earlier ones.
 	if !s.hashers.busy(peer) && !s.wants(peer, batch) {
@@ -57,7 +58,10 @@ func (s *Server) receiveBatch(peer cluster.ID, batch *wire.Batch) {
 			_ = batch.Verify(ring) // a success is remembered, and a failure is the engine's to judge
 		}
 	}, func() {
-		s.drive(func(e engine.Engine) { e.Receive(peer, batch) })
+		var kept *store.Store
+		if s.drive(func(e engine.Engine) { e.Receive(peer, batch); kept = s.store }); kept != nil {
+			kept.WriteBacklog()
+		}
 	})
 }
 

@@ -48,14 +48,16 @@ func (l *Location) Encode(w *codec.Writer) {
 // Decode reads l.
 func (l *Location) Decode(r *codec.Reader) { l.Offset, l.Size = r.U64(), r.U32() }
 
-// A journal is every record, in the order of writing. Only its reads are safe for concurrent use.
+// A journal is every record, in the order of writing. Only its reads and writeBacklog are safe for concurrent use.
 type journal struct {
 	files   *segment.Files
-	flushed uint64
-	buffer  []byte
+	flushed uint64 // all below is known to be in the files
+	backlog backlog
+	queued  uint64 // bytes after flushed, which went to the backlog
+	buffer  []byte // small records after those
 }
 
-func (j *journal) end() uint64 { return j.flushed + uint64(len(j.buffer)) }
+func (j *journal) end() uint64 { return j.flushed + j.queued + uint64(len(j.buffer)) }
 
 func appendHeader(to codec.Writer, offset uint64, k kind, body []byte) []byte {
 	start := len(to)
@@ -66,23 +68,36 @@ func appendHeader(to codec.Writer, offset uint64, k kind, body []byte) []byte {
 	return to
 }
 
-// append adds a record. A large body goes to the file without a copy.
-func (j *journal) append(k kind, body []byte) (Location, error) {
+// append adds a record. A large body is not copied, and must not change. Lease, unless nil, owns it.
+func (j *journal) append(k kind, body []byte, lease wire.Lease) (Location, error) {
 	location := Location{j.end(), uint32(len(body))}
-	if j.buffer = appendHeader(j.buffer, location.Offset, k, body); len(j.buffer)+len(body) <= bufferBytes {
-		j.buffer = append(j.buffer, body...)
+	if len(j.buffer)+headerBytes+len(body) <= bufferBytes || len(body) == 0 {
+		j.buffer = append(appendHeader(j.buffer, location.Offset, k, body), body...)
 		return location, nil
 	}
-	if err := j.flush(); err != nil {
-		return location, err
-	}
-	j.flushed = location.end()
-	return location, j.files.Write(body, location.Offset+headerBytes)
+	return location, j.enqueue(stretch{kind: k, large: body, lease: lease}, location.end())
 }
 
+// enqueue moves the buffer to the backlog, in a stretch that lasts until end.
+func (j *journal) enqueue(s stretch, end uint64) error {
+	s.offset, s.small = j.flushed+j.queued, append(make([]byte, 0, len(j.buffer)+headerBytes), j.buffer...)
+	if j.queued, j.buffer = end-j.flushed, j.buffer[:0]; j.backlog.add(s) {
+		return j.flush()
+	}
+	return nil
+}
+
+// handOver leaves all records so far to the next writeBacklog.
+func (j *journal) handOver() error { return j.enqueue(stretch{}, j.end()) }
+
+func (j *journal) writeBacklog() error { return j.backlog.write(j.files) }
+
 func (j *journal) flush() error {
-	err := j.files.Write(j.buffer, j.flushed)
-	j.flushed, j.buffer = j.end(), j.buffer[:0]
+	err := j.writeBacklog()
+	if err == nil {
+		err = j.files.Write(j.buffer, j.flushed+j.queued)
+	}
+	j.flushed, j.queued, j.buffer = j.end(), 0, j.buffer[:0]
 	return err
 }
 

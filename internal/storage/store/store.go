@@ -2,8 +2,8 @@
 // alone is synced before a vote, and an index, a tree and checkpoints that
 // follow from it. docs/internals/formats.md describes the files.
 //
-// A store has no goroutine and no clock. One caller uses it at a time; its Reader
-// and the work of a sync may run beside that caller.
+// A store has no goroutine and no clock. One caller uses it at a time; its Reader,
+// WriteBacklog and the work of a sync may run beside that caller.
 package store
 
 import (
@@ -69,18 +69,20 @@ func (s *Store) fail(err error) error {
 	return s.err
 }
 
-func (s *Store) append(k kind, body []byte) (Location, error) {
+func (s *Store) append(k kind, body []byte) (Location, error) { return s.appendLeased(k, body, nil) }
+
+func (s *Store) appendLeased(k kind, body []byte, lease wire.Lease) (Location, error) {
 	if s.err != nil {
 		return Location{}, s.err
 	}
-	location, err := s.journal.append(k, body)
+	location, err := s.journal.append(k, body, lease)
 	return location, s.fail(err)
 }
 
-func (s *Store) put(k kind, name digest.Digest, body func() []byte) (location Location, err error) {
+func (s *Store) put(k kind, name digest.Digest, body func() []byte, lease wire.Lease) (location Location, err error) {
 	held, known := s.pending[name]
 	if location = held.Location; !known {
-		location, err = s.append(k, body())
+		location, err = s.appendLeased(k, body(), lease)
 	}
 	s.pending[name] = pending{Location: location}
 	return location, err
@@ -88,12 +90,16 @@ func (s *Store) put(k kind, name digest.Digest, body func() []byte) (location Lo
 
 // PutBatch writes a batch, unless it is pending already.
 func (s *Store) PutBatch(batch *wire.Batch) (Location, error) {
-	return s.put(kindBatch, batch.Digest(), batch.Bytes)
+	return s.put(kindBatch, batch.Digest(), batch.Bytes, batch.Lease)
 }
+
+// WriteBacklog writes the large records that were put. Whatever needs them in the
+// files would do so anyway, and reports a failure, but this may run beside the store's caller.
+func (s *Store) WriteBacklog() { _ = s.journal.writeBacklog() }
 
 // PutBlock writes a block, unless it is pending already.
 func (s *Store) PutBlock(block *wire.Block) error {
-	_, err := s.put(kindBlock, block.ID().Digest, func() []byte { return codec.Marshal(block) })
+	_, err := s.put(kindBlock, block.ID().Digest, func() []byte { return codec.Marshal(block) }, nil)
 	return err
 }
 
@@ -159,6 +165,7 @@ func (s *Store) apply(outcomes []*ledger.Outcome, certificate *wire.Certificate,
 		}
 		s.ledger.Commit(outcome)
 	}
+	s.reader.nodes.putPeaks(&s.ledger.Head().Frontier)
 	header := &certificate.Header
 	s.addRow(row{kind: kindCertificate, location: location, piece: wire.Piece{Height: header.Height}, floor: floor, end: header.Length})
 	if members := outcomes[len(outcomes)-1].Next; members != nil {
@@ -211,6 +218,7 @@ func (s *Store) Close() (err error) {
 }
 
 func (s *Store) closeFiles() (err error) {
+	s.WriteBacklog() // so that no write is under way, and none is left for later
 	if s.marker != nil {
 		err = s.marker.file.Close()
 	}

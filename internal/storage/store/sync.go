@@ -63,7 +63,7 @@ func (s *Store) BeginSync(promise wire.Promise) (work func() error, err error) {
 }
 
 func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func() error, err error) {
-	if _, err := s.append(kindPromise, codec.Marshal(&mark{s.latest.synced, promise})); err != nil || s.fail(s.journal.flush()) != nil {
+	if _, err := s.append(kindPromise, codec.Marshal(&mark{s.latest.synced, promise})); err != nil || s.fail(s.journal.handOver()) != nil {
 		return nil, s.err
 	}
 	s.memory.note(&promise)
@@ -76,6 +76,9 @@ func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func(
 	}
 	latest, writing, obsolete, largeFiles := s.latest, s.writing, s.reader.view.Load().base, s.options.largeFiles()
 	return func() error {
+		if err := s.journal.writeBacklog(); err != nil {
+			return err
+		}
 		if err := s.journal.files.Sync(); err != nil {
 			return err
 		}

@@ -55,6 +55,17 @@ func (c *nodeCache) put(p place, node digest.Digest) {
 	*c.slot(p) = cachedNode{p, node}
 }
 
+// putPeaks keeps the peaks that the tree does not store. A proof that begins or ends
+// with a block needs them, and would otherwise read a whole batch back.
+func (c *nodeCache) putPeaks(f *merkle.Frontier) {
+	for level, last := 0, len(f.Peaks)-1; level < merkle.StoredStride; level++ {
+		if f.Length>>level&1 == 1 {
+			c.put(place{level, f.Length>>level - 1}, f.Peaks[last])
+			last--
+		}
+	}
+}
+
 // Prove is merkle.Prove in the tree of a length that the log has had.
 func (r *Reader) Prove(first, count, length uint64) ([]digest.Digest, error) {
 	v := r.view.Load()
