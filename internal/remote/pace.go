@@ -27,8 +27,12 @@ type pace struct {
 	advised, measured time.Duration
 }
 
-func (p *pace) advise(advice *rpc.Pace) {
+func (p *pace) resize(advice *rpc.Pace) {
 	p.requestBytes.Store(min(max(int64(advice.GetRequestBytes()), minRequestBytes), maxRequestBytes))
+}
+
+func (p *pace) advise(advice *rpc.Pace) {
+	p.resize(advice)
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	p.advised = advice.GetCommitTime().AsDuration()

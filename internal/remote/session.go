@@ -177,6 +177,9 @@ func (s *session) receive(ctx context.Context) error {
 	if err := s.verify(ctx, answered, response); err != nil {
 		return err
 	}
+	if response.Pace != nil {
+		s.pace.resize(response.Pace)
+	}
 	if response.Throttled != "" && s.options.Throttled != nil {
 		s.options.Throttled(s.peer.ID, Printable(response.Throttled))
 	}

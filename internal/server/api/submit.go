@@ -24,6 +24,10 @@ var refusals = map[ledger.Verdict]rpc.Refusal{
 // requestsPerMessage bounds what one message decodes into.
 const requestsPerMessage = 8192
 
+// adviceWeight of requests are answered before an answer repeats the pace. Links are
+// measured only under load, so the greeting's advice may be far off.
+const adviceWeight = 512 << 10
+
 func (s proofService) Submit(ctx context.Context, bidi *connect.BidiStream[rpc.SubmitRequest, rpc.SubmitResponse]) error {
 	if err := bidi.Send(&rpc.SubmitResponse{Pace: s.pace(s.Backend.Status())}); err != nil {
 		return err
@@ -66,6 +70,7 @@ type answerer struct {
 	requests       uint32 // in the run so far
 	first, entries uint64
 	certificate    *wire.Certificate // the last one sent
+	unadvised      int               // the weight answered since the pace was last sent
 }
 
 // answer sends the run so far before it waits.
@@ -98,6 +103,7 @@ func (a *answerer) add(next pending[submission], result ledger.Result) error {
 		return a.send(&rpc.SubmitResponse{Requests: 1, Refusal: refusals[result.Verdict], Reason: reason})
 	}
 	a.requests, a.entries = a.requests+1, a.entries+uint64(next.entries)
+	a.unadvised += next.weight
 	return nil
 }
 
@@ -113,6 +119,9 @@ func (a *answerer) flush() error {
 	response := &rpc.SubmitResponse{Requests: a.requests, Index: a.first, Proof: &rpc.Proof{Path: digest.Bytes(path)}}
 	if head != a.certificate {
 		a.certificate, response.Proof.Certificate = head, codec.Marshal(head)
+	}
+	if a.unadvised >= adviceWeight {
+		a.unadvised, response.Pace = 0, a.pace(a.Backend.Status())
 	}
 	a.requests, a.first, a.entries = 0, a.first+a.entries, 0
 	return a.send(response)
