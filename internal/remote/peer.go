@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
-	"net"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -58,7 +57,7 @@ func newStranger(address string) *peer {
 
 func dial(member cluster.Member, token string, security *tls.Config) *peer {
 	p := &peer{Member: member, lot: rand.Uint64(), transport: &http.Transport{
-		DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext, TLSClientConfig: security, Protocols: new(http.Protocols),
+		DialContext: dialGathering, TLSClientConfig: security, Protocols: new(http.Protocols),
 		TLSHandshakeTimeout: connectTimeout, IdleConnTimeout: idleTimeout, DisableCompression: true,
 		HTTP2: &http.HTTP2Config{MaxReadFrameSize: 256 << 10, SendPingTimeout: 2 * connectTimeout, PingTimeout: connectTimeout},
 	}}

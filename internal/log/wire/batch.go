@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
@@ -68,15 +69,19 @@ func NextBatch(queue []*Request, fullBytes int) (count int, full bool) {
 
 // NewBatch packs sealed requests, copying their entries. Sign completes it.
 func NewBatch(header BatchHeader, requests []Request) *Batch {
-	b, size := &Batch{BatchHeader: header, Requests: requests}, batchHeaderBytes
+	b := &Batch{BatchHeader: header, Requests: requests}
+	// Joining the parts spares clearing a buffer that is about to be filled.
+	heads, parts := make(codec.Writer, 0, batchHeaderBytes+len(requests)*requestHeaderBytes), make([][]byte, 0, 2*len(requests)+1)
+	b.encodePlace(&heads)
+	heads.Count(len(requests))
 	for i := range requests {
-		size += requests[i].Size()
+		q := &requests[i]
+		q.encodeName(&heads, q.Since)
+		heads.Count(len(q.Entries.packed))
+		parts, heads = append(parts, heads, q.Entries.packed), heads[len(heads):]
 	}
-	w := make(codec.Writer, 0, size)
-	b.encodePlace(&w)
-	codec.WriteList(&w, requests)
-	w.Fixed(b.Signature[:])
-	b.encoded = w
+	heads.Fixed(b.Signature[:])
+	b.encoded = bytes.Join(append(parts, heads), nil)
 	return b
 }
 

@@ -11,9 +11,10 @@ import (
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
-// headroomBytes is garbage that may pile up beyond what the collector would allow.
-// A replica's own heap is so small that it would run every few batches.
-const headroomBytes = 8 << 20
+// headroomBytes is garbage that may pile up beyond what the collector would allow. A replica's own heap
+// is so small that it would run every few batches. More costs as much in fresh pages as it saves in
+// collections, measured with 6 and 31 replicas on two cores of a virtual machine.
+const headroomBytes = 4 << 20
 
 const (
 	yieldFrom = 2 // replicas to a core

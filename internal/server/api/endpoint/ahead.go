@@ -3,6 +3,7 @@ package endpoint
 import (
 	"errors"
 	"io"
+	"sync"
 
 	"connectrpc.com/connect"
 )
@@ -48,13 +49,13 @@ func (b *body) readAhead(enough func(total int) bool) error {
 	var chunk []byte
 	for total := 0; !b.ended && !enough(total); {
 		if len(chunk) == cap(chunk) {
-			chunk = make([]byte, 0, b.chunkSize(total))
+			chunk = newChunk(b.chunkSize(total))
 			b.ahead = append(b.ahead, nil)
 		}
 		n, err := b.next(chunk[len(chunk):cap(chunk)])
 		chunk, total = chunk[:len(chunk)+n], total+n
 		if b.ahead[len(b.ahead)-1] = chunk; err != nil && !errors.Is(err, io.EOF) {
-			b.ahead = nil
+			b.ahead, b.consumed = nil, 0
 			return err
 		}
 	}
@@ -69,8 +70,33 @@ func (b *body) chunkSize(total int) int {
 	return size
 }
 
+var spareChunks = sync.Pool{New: func() any { return new([chunkBytes]byte) }}
+
+func newChunk(size int) []byte {
+	if size == chunkBytes {
+		return spareChunks.Get().(*[chunkBytes]byte)[:0]
+	}
+	return make([]byte, 0, size)
+}
+
+// readChunks moves what was read ahead into p, and gives back the chunks that it empties.
+func (b *body) readChunks(p []byte) (n int) {
+	for len(b.ahead) > 0 {
+		chunk := b.ahead[0]
+		copied := copy(p[n:], chunk[b.consumed:])
+		if n, b.consumed = n+copied, b.consumed+copied; b.consumed < len(chunk) {
+			break
+		}
+		if cap(chunk) == chunkBytes {
+			spareChunks.Put((*[chunkBytes]byte)(chunk[:chunkBytes]))
+		}
+		b.ahead[0], b.ahead, b.consumed = nil, b.ahead[1:], 0
+	}
+	return n
+}
+
 func (b *body) Read(p []byte) (int, error) {
-	if n, _ := b.ahead.Read(p); n > 0 || len(p) == 0 { // Its only error is that it is empty.
+	if n := b.readChunks(p); n > 0 || len(p) == 0 {
 		return n, nil
 	} else if b.ended && b.err == nil {
 		return 0, io.EOF

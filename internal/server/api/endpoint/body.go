@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"net"
 	"sync/atomic"
 	"time"
 
@@ -39,12 +38,13 @@ type body struct {
 	messages  int
 	unchecked bool // more has come since the token was checked
 
-	ahead  net.Buffers
-	prefix []byte // of the present message, as far as it has come
-	size   int    // of the present message, likewise
-	held   int
-	ended  bool
-	err    error
+	ahead    [][]byte
+	consumed int    // of the first of those chunks
+	prefix   []byte // of the present message, as far as it has come
+	size     int    // of the present message, likewise
+	held     int
+	ended    bool
+	err      error
 }
 
 // next reads from the client.

@@ -73,7 +73,7 @@ func (l boundedListener) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	limitUnsent(accepted)
-	return l.all.add(accepted), nil
+	return l.all.add(&thrifty{Conn: accepted}), nil
 }
 
 func (all *connections) add(accepted net.Conn) *connection {
