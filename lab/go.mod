@@ -109,6 +109,7 @@ require (
 	github.com/IBM/sarama v1.62.0
 	github.com/carousel-log/carousel v0.0.0
 	github.com/go-rod/rod v0.116.2
+	github.com/google/pprof v0.0.0-20261207092506-5fc685c84086
 	github.com/segmentio/kafka-go v0.4.51
 	github.com/stretchr/testify v1.12.1
 	github.com/transparency-dev/formats v0.1.2-0.20261013130728-340a9e55b2b7

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/cli/localcluster"
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -23,6 +24,7 @@ type devCluster struct {
 	command      *exec.Cmd
 	stderr       bytes.Buffer
 	releasePorts func()
+	addresses    []localcluster.Addresses // if it serves profiles
 }
 
 func startDev(ctx context.Context, program, dir string, replicas int, patience time.Duration) (*devCluster, error) {
@@ -30,15 +32,36 @@ func startDev(ctx context.Context, program, dir string, replicas int, patience t
 	if err != nil {
 		return nil, err
 	}
-	c := &devCluster{program: program, dir: dir, releasePorts: release}
-	c.command = exec.CommandContext(ctx, program, "dev", "--dir", dir, "--replicas", strconv.Itoa(replicas), "--port", strconv.Itoa(port))
+	return (&devCluster{program: program, dir: dir, releasePorts: release}).start(ctx, replicas, port, patience)
+}
+
+// startProfiledDev is startDev for this release, with replicas that serve their profiles.
+func startProfiledDev(ctx context.Context, program, dir string, replicas int, patience time.Duration) (*devCluster, error) {
+	port, release, err := localcluster.ReservePorts(replicas)
+	if err != nil {
+		return nil, err
+	}
+	c, settings := &devCluster{program: program, dir: dir, releasePorts: release}, config.DefaultSettings()
+	settings.Pprof = true
+	if c.addresses, err = localcluster.Loopback(port, replicas); err == nil {
+		_, err = localcluster.Create(dir, localcluster.Options{Protocol: cluster.ProtocolRing, Addresses: c.addresses, Settings: settings})
+	}
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return c.start(ctx, replicas, port, patience)
+}
+
+func (c *devCluster) start(ctx context.Context, replicas, port int, patience time.Duration) (*devCluster, error) {
+	c.command = exec.CommandContext(ctx, c.program, "dev", "--dir", c.dir, "--replicas", strconv.Itoa(replicas), "--port", strconv.Itoa(port))
 	c.command.Stderr, c.command.Cancel, c.command.WaitDelay = &c.stderr, c.interrupt, patience
 	stdout, err := c.command.StdoutPipe()
 	if err == nil {
 		err = c.command.Start()
 	}
 	if err != nil {
-		release()
+		c.releasePorts()
 		return nil, err
 	}
 	defer time.AfterFunc(patience, func() { _ = c.interrupt() }).Stop() // It fails only if dev has ended.

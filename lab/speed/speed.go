@@ -54,7 +54,7 @@ type bench struct {
 }
 
 func (b *bench) benchmarks() []benchmark {
-	return slices.Concat(b.ceilings(), b.baselines(), b.reads(), b.comparisons(), b.stocks(), b.wideArea(), b.latencies(), b.simulations(), b.costs(), b.faults(), b.thirds())
+	return slices.Concat(b.ceilings(), b.mutexes(), b.baselines(), b.reads(), b.comparisons(), b.stocks(), b.wideArea(), b.latencies(), b.simulations(), b.costs(), b.faults(), b.thirds())
 }
 
 // Names lists the benchmarks.
