@@ -36,7 +36,7 @@ func newShortStudy(t *testing.T) shortStudy {
 }
 
 func (s shortStudy) arguments(flags ...string) []string {
-	return append([]string{s.program, "run", "--out", s.out, "--data-dir", s.scratch, "--runs", "1", "--duration", "1s", "--timeline", "0s", "--window", "4"}, flags...)
+	return append([]string{s.program, "run", "--out", s.out, "--data-dir", s.scratch, "--runs", "1", "--duration", "1s", "--settle", "0s", "--timeline", "0s", "--window", "4"}, flags...)
 }
 
 func (s shortStudy) command(flags ...string) (*exec.Cmd, *bytes.Buffer) {

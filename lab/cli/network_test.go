@@ -20,7 +20,7 @@ import (
 
 func TestShortStudyWithPeers(t *testing.T) {
 	s := newShortStudy(t)
-	s.run(true, "report.html", "--strict", "--systems", "carousel,chain,etcd,zookeeper", "--replicas", "6", "--window", "0", "--duration", "2s", "--timeline", "2s")
+	s.run(true, "report.html", "--strict", "--systems", "carousel,chain,etcd,zookeeper", "--replicas", "6", "--window", "0", "--settle", "1s", "--duration", "2s", "--timeline", "2s")
 	for _, system := range []string{"carousel", "etcd", "zookeeper"} {
 		if m := s.measured(system, 6); len(m.Search) < 2 || !m.Crash.Recovered {
 			t.Errorf("%s tried %v, and with its leader killed %s", system, m.Search, m.Crash)
@@ -29,6 +29,14 @@ func TestShortStudyWithPeers(t *testing.T) {
 	if s.measured("chain", 6).Crash.Recovered || !s.clean() {
 		t.Error("the chain went on without its head, or something was left behind")
 	}
+}
+
+// The count, which every result must pass, shows that each write of a call is held once.
+func TestShortStudyWithPackedPeers(t *testing.T) {
+	s := newShortStudy(t)
+	s.run(true, "report.html", "--strict", "--systems", "etcd-packed,zookeeper-packed", "--replicas", "1", "--window", "256")
+	s.measured("etcd-packed", 1)
+	s.measured("zookeeper-packed", 1)
 }
 
 func (s shortStudy) file(dir, name, text string) string {

@@ -35,6 +35,6 @@ func newReportCommand() *cobra.Command {
 			return err
 		},
 	}
-	command.Flags().StringVar(&charts, "charts", "", "write the charts to this directory, in place of the report")
+	command.Flags().StringVar(&charts, "charts", "", "write the charts and summary.md to this directory, in place of the report")
 	return command
 }

@@ -34,6 +34,7 @@ Each result is saved at once, and the same command resumes. A system that is
 missing or does not start is reported as that, and the study goes on.`,
 		Example: `  carousel-lab run --systems carousel,chain,etcd --replicas 6,11 --duration 5s --out study
   carousel-lab run --network paper --link-mbps 10 --out wide
+  carousel-lab run --network paper --alike --replicas 7 --loads 100,1000,4000 --duration 5s --out latency
   carousel-lab run --hosts hosts.csv --bftsmart ~/bftsmart --out fleet`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return f.run(command) },
@@ -44,6 +45,8 @@ missing or does not start is reported as that, and the study goes on.`,
 	flags.StringSliceVar(&f.Systems, "systems", system.Names(), "what to measure")
 	flags.IntSliceVar(&f.Replicas, "replicas", nil, "the sizes (default: from each system's smallest to 101 or so)")
 	flags.BoolVar(&f.strict, "strict", false, "fail if any result is an error, and not only if all are")
+	flags.BoolVar(&f.KeepFailures, "keep-failures", false, "do not repeat a failure that the directory holds, nor try that system's larger sizes")
+	flags.BoolVar(&f.Update, "update", false, "measure again what another version of a system gave")
 	f.addWorkloadFlags(flags)
 	f.addNetworkFlags(flags)
 	f.Programs = addProgramFlags(flags)
@@ -55,6 +58,7 @@ func (f *runFlags) addWorkloadFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&f.Runs, "runs", 3, "runs for each system and size")
 	flags.BoolVar(&f.Reuse, "reuse", false, "keep one cluster for all the runs, where the paper starts a new one for each")
 	flags.DurationVar(&f.WarmUp, "warm-up", 0, "load before a run that is left out (default: half the duration)")
+	flags.DurationVar(&f.Settle, "settle", 0, "the longest that the warm-up goes on while the rate still rises; 0s for not at all (default: four times the duration)")
 	flags.DurationVar(&f.Step, "step", 0, "the least time for each window of the search for the peak (default: a sixth of the duration, or 500ms)")
 	flags.DurationVar(&f.Timeline, "timeline", 0, "the length of the run in which the leader is killed; 0s for none (default: the duration)")
 	flags.DurationVar(&f.Patience, "patience", 2*time.Minute, "how long a system may take to start, or to replace its leader")
@@ -62,6 +66,8 @@ func (f *runFlags) addWorkloadFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&f.EntryBytes, "size", 250, "bytes in a request")
 	flags.IntVar(&f.Window, "window", 0, "requests that each client keeps open, in place of the search")
 	flags.Float64Var(&f.Rate, "rate", 0, "send this many requests a second in all, in place of the search")
+	flags.Float64SliceVar(&f.Loads, "loads", nil, "offer these rates in turn, each for the duration, and chart latency against load")
+	flags.Lookup("loads").DefValue = ""
 	flags.StringVar(&f.DataDir, "data-dir", "", "where replicas keep their data (default: the tmpfs /dev/shm)")
 }
 
@@ -71,6 +77,7 @@ func (f *runFlags) addNetworkFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&f.MTU, "mtu", 1500, "the largest emulated packet; 9000 costs far less CPU")
 	flags.StringVar(&f.latencies, "latencies", "", "a CSV table of round trips in ms, in place of the paper's")
 	flags.StringVar(&f.placement, "placement", "listed", "the order of regions on a ring or chain: listed or shortest")
+	flags.BoolVar(&f.Alike, "alike", false, "give the leader-based systems the ring's regions, and a leader beside the clients")
 	flags.Uint64Var(&f.Seed, "seed", 1, "draws the regions of the leader-based systems")
 	flags.StringVar(&f.hosts, "hosts", "", "a CSV file of machines to run on, over SSH")
 	flags.StringVar(&f.SSHConfig, "ssh-config", "", "a configuration file for ssh")
@@ -114,6 +121,9 @@ func (f *runFlags) deriveTimes(flags *pflag.FlagSet) {
 	if !flags.Changed("warm-up") {
 		f.WarmUp = f.Duration / 2
 	}
+	if !flags.Changed("settle") {
+		f.Settle = 4 * f.Duration
+	}
 	if !flags.Changed("timeline") {
 		f.Timeline = f.Duration
 	}
@@ -148,10 +158,12 @@ func (f *runFlags) checkNetwork(flags *pflag.FlagSet) error {
 		return fmt.Errorf("--network is none or paper, not %q", f.Network)
 	case f.placement != "listed" && f.placement != "shortest":
 		return fmt.Errorf("--placement is listed or shortest, not %q", f.placement)
+	case len(f.Loads) > 0 && (flags.Changed("runs") && f.Runs > 1 || flags.Changed("timeline") && f.Timeline > 0):
+		return errors.New("--loads measures each load once and kills no leader, so it cannot go with --runs or --timeline")
 	case emulated && f.hosts != "":
 		return errors.New("--network paper emulates on this machine, so it cannot go with --hosts")
-	case !emulated && (flags.Changed("link-mbps") || flags.Changed("mtu")):
-		return errors.New("--link-mbps and --mtu need --network paper")
+	case !emulated && (flags.Changed("link-mbps") || flags.Changed("mtu") || f.Alike):
+		return errors.New("--link-mbps, --mtu and --alike need --network paper")
 	case !emulated && f.hosts == "" && (f.latencies != "" || flags.Changed("placement")):
 		return errors.New("--latencies and --placement need --network paper or --hosts")
 	}

@@ -31,6 +31,14 @@ func TestStudyMeasuresReportsAndResumes(t *testing.T) {
 	}
 }
 
+func TestLoadsRiseUntilTheSystemFallsBehind(t *testing.T) {
+	s := newShortStudy(t)
+	s.run(true, "the most that it kept up with", "--systems", "carousel", "--replicas", "1", "--loads", "5,1e8,1e9", "--warm-up", "0s")
+	if m := s.measured("carousel", 1); len(m.Curve) != 1 || m.Curve[0].P50Ms <= 0 || m.FellBehindAt != 1e8 {
+		t.Errorf("%+v", m)
+	}
+}
+
 func TestEndingTheLabLeavesNothingBehind(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		s := newShortStudy(t)
@@ -64,6 +72,10 @@ func TestBadFlagsNameTheCause(t *testing.T) {
 		"--replicas 0":                         "--replicas takes",
 		"--runs 0":                             "--runs",
 		"--rate NaN":                           "--rate",
+		"--loads 100,50":                       "--loads takes rising",
+		"--loads 100 --rate 5":                 "cannot go with --rate",
+		"--loads 100 --runs 2":                 "cannot go with --runs",
+		"--alike":                              "need --network paper",
 		"--network lan":                        "none or paper",
 		"--link-mbps 5":                        "need --network paper",
 		"--network paper --link-mbps 0":        "--link-mbps is from",

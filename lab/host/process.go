@@ -34,6 +34,8 @@ type Command struct {
 	Quiet bool
 	// Niceness lowers the process's priority.
 	Niceness int
+	// Purge, if set, matches files under Dir of which only the newest few are kept.
+	Purge string
 }
 
 // State is what is known of a process.
@@ -114,6 +116,9 @@ func (m *machine) Start(command Command, id *int) error {
 		p.elapsed = time.Since(p.started)
 		close(p.exited)
 	}()
+	if command.Purge != "" {
+		go purgeUntil(p.exited, command.Dir, command.Purge)
+	}
 	*id = len(m.processes)
 	m.processes = append(m.processes, p)
 	return nil

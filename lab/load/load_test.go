@@ -3,6 +3,7 @@ package load
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -51,5 +52,26 @@ func TestFailedWritesDoNotCount(t *testing.T) {
 	sample := sampleOf(t, slow(time.Second, errors.New("refused")), Pace{Window: 2})
 	if sample.Acknowledged != 0 || sample.Failed == 0 || sample.LastError != "refused" {
 		t.Fatalf("%+v", sample)
+	}
+}
+
+func TestPackerFillsCallsAndKeepsNoEntryWaiting(t *testing.T) {
+	for pace, want := range map[Pace]struct{ acknowledged, leastInCall int64 }{
+		{Window: 256}:                {25_600, 100},
+		{Window: 1024, PerSecond: 5}: {50, 1},
+	} {
+		var calls, entries atomic.Int64
+		packer := &Packer{Most: 128, Release: func() error { return nil }, Call: func(ctx context.Context, packed [][]byte) error {
+			if len(packed) > 128 {
+				t.Errorf("a call of %d entries", len(packed))
+			}
+			calls.Add(1)
+			entries.Add(int64(len(packed)))
+			return slow(100*time.Millisecond, nil)[0].(Blocking).Call(ctx, nil)
+		}}
+		sample := sampleOf(t, []Client{packer}, pace)
+		if sample.Acknowledged < want.acknowledged*98/100 || sample.Mean() > 100*time.Millisecond+linger || entries.Load()/calls.Load() < want.leastInCall {
+			t.Errorf("%+v: %d acknowledged in %d calls, mean %s", pace, sample.Acknowledged, calls.Load(), sample.Mean())
+		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/carousel-log/carousel/lab/study"
@@ -19,78 +20,94 @@ type chart struct {
 	SVG           []byte
 }
 
-func renderCharts(record *study.Record) ([]chart, error) {
-	all := slices.DeleteFunc(bySystem(record), func(s series) bool { return len(s.Measured) == 0 })
+// A figure is a chart that is yet to be drawn. One with no plots is left out.
+type figure struct {
+	name, caption string
+	plots         []*plot.Plot
+	columns       int
+	rowHeight     vg.Length
+}
+
+func renderCharts(record *study.Record) (charts []chart, err error) {
+	for _, f := range figures(newResults(record)) {
+		if len(f.plots) == 0 {
+			continue
+		}
+		svg, err := render(f.plots, min(f.columns, len(f.plots)), f.rowHeight)
+		if err != nil {
+			return nil, err
+		}
+		charts = append(charts, chart{f.name, f.caption, svg})
+	}
+	return charts, nil
+}
+
+func figures(r results) []figure {
+	all := r.where(func(series) bool { return true })
 	if len(all) == 0 {
-		return nil, nil
+		return nil
 	}
-	decay, err := render([]*plot.Plot{decayPlot(all, record.Conditions)}, 1, 380)
-	if err != nil {
-		return nil, err
+	if len(r.Loads) > 0 {
+		return loadFigures(r)
 	}
-	latency, err := render(latencyPlots(all), 1, 220)
-	charts := []chart{
-		{"decay", "Throughput by size. Bars are one standard deviation of the runs.", decay},
-		{"latency", "Latency at that throughput.", latency},
+	var like []*plot.Plot
+	if r.hasPackedPeer() && len(r.where(unpacked)) > 0 {
+		like = []*plot.Plot{r.decayPlot("Many requests in a call", r.where(packed)), r.decayPlot("One request in a message", r.where(unpacked))}
+		for _, p := range like {
+			p.Y.Min, p.Y.Max = min(like[0].Y.Min, like[1].Y.Min), max(like[0].Y.Max, like[1].Y.Max)
+		}
+		// That chart has the variants, which would crowd the others.
+		if usual := r.where(func(s series) bool { return !s.dashed }); len(usual) > 0 {
+			all = usual
+		}
 	}
-	timelines := stabilityPlots(all)
-	if err != nil || len(timelines) == 0 {
-		return charts, err
+	decay := []*plot.Plot{r.decayPlot("Throughput "+setting(r.Conditions), all)}
+	for _, p := range slices.Concat(decay, like) {
+		logarithmic(&p.Y)
 	}
-	stability, err := render(timelines, min(2, len(timelines)), 170)
-	return append(charts, chart{"stability", "Requests a second over time, at the largest size that has a timeline.", stability}), err
+	return []figure{
+		{"decay", "Throughput by size. Both axes are logarithmic, so a fall as 1/N is a straight line. Bars are one standard deviation of the runs.", decay, 1, 340},
+		{"like", "The same, with clients that pack requests apart from those that do not.", like, 1, 240},
+		{"latency", "Latency at that throughput. Most of it is the wait behind the clients' other open requests.", latencyPlots(all), 1, 220},
+		{"stability", "Requests a second over time, at each system's largest size that has a timeline.", stabilityPlots(all), 2, 160},
+	}
 }
 
 func (s series) points(value func(study.Result) float64) (points plotter.XYs) {
 	for _, result := range s.Measured {
-		// A logarithmic axis has no zero.
-		points = append(points, plotter.XY{X: float64(result.Replicas), Y: max(value(result), 0.001)})
+		points = append(points, plotter.XY{X: float64(result.Replicas), Y: positive(value(result))})
 	}
 	return points
 }
 
-func decayPlot(all []series, conditions study.Conditions) *plot.Plot {
-	p := newPlot("Throughput on "+network(conditions), "replicas", "requests a second")
+func (r results) decayPlot(title string, all []series) *plot.Plot {
+	p := newPlot(title, "replicas", "requests a second")
 	for _, s := range all {
 		points := s.points(func(r study.Result) float64 { return r.PerSecond })
-		bars := &plotter.YErrorBars{XYs: points, LineStyle: draw.LineStyle{Color: s.colour(), Width: 1}, CapWidth: 7}
+		bars := &plotter.YErrorBars{XYs: points, LineStyle: draw.LineStyle{Color: s.colour, Width: 1}, CapWidth: 7}
 		for _, r := range s.Measured {
 			bars.YErrors = append(bars.YErrors, struct{ Low, High float64 }{min(r.Deviation, 0.9*r.PerSecond), r.Deviation})
 		}
-		p.Add(s.line(points), s.marks(points), bars)
-		p.Legend.Add(s.Title, s.line(points), s.marks(points))
+		s.add(p, s.Title, points)
+		p.Add(bars)
 	}
-	addPaper(p, all)
-	logarithmic(&p.Y)
-	bySize(&p.X, all)
+	bySize(&p.X, r.systems)
+	if link := r.LinkRequests(); link > 0 {
+		limit := look{colour: grey}.line(plotter.XYs{{X: p.X.Min, Y: link}, {X: p.X.Max, Y: link}})
+		limit.Width, limit.Dashes = 1, []vg.Length{1, 2}
+		p.Add(limit)
+		p.Legend.Add("what a link carries", limit)
+	}
 	return p
 }
 
-// addPaper marks the paper's figures for sizes near those that were measured.
-func addPaper(p *plot.Plot, all []series) {
-	largest, marked := p.X.Max*1.1, false
-	cross := draw.GlyphStyle{Color: grey, Radius: 4, Shape: draw.CrossGlyph{}}
-	for _, s := range all {
-		points := slices.DeleteFunc(slices.Clone(findings[s.Name].points), func(point plotter.XY) bool { return point.X > largest })
-		if len(points) > 0 {
-			marks := &plotter.Scatter{XYs: points, GlyphStyle: cross}
-			marks.Color, marked = s.colour(), true
-			p.Add(marks)
-		}
-	}
-	if marked {
-		p.Legend.Add("the paper's fleet", &plotter.Scatter{GlyphStyle: cross})
-	}
-}
-
 func latencyPlots(all []series) []*plot.Plot {
-	mean, tail := newPlot("Mean latency", "replicas", "ms"), newPlot("99th percentile", "replicas", "ms")
+	mean, tail := newPlot("Mean latency at the peak", "replicas", "ms"), newPlot("99th percentile", "replicas", "ms")
 	for _, s := range all {
-		means, tails := s.points(func(r study.Result) float64 { return r.MeanMs }), s.points(func(r study.Result) float64 { return r.P99Ms })
-		mean.Add(s.line(means), s.marks(means))
-		tail.Add(s.line(tails), s.marks(tails))
-		mean.Legend.Add(s.Title, s.line(means), s.marks(means))
+		s.add(mean, s.Title, s.points(func(r study.Result) float64 { return r.MeanMs }))
+		s.add(tail, s.Title, s.points(func(r study.Result) float64 { return r.P99Ms }))
 	}
+	tail.Legend = plot.NewLegend()
 	for _, p := range []*plot.Plot{mean, tail} {
 		logarithmic(&p.Y)
 		bySize(&p.X, all)
@@ -100,25 +117,24 @@ func latencyPlots(all []series) []*plot.Plot {
 
 func stabilityPlots(all []series) (plots []*plot.Plot) {
 	for _, s := range all {
-		for _, result := range slices.Backward(s.Measured) {
-			if result.Crash != nil && len(result.Crash.Timeline) > 0 {
-				plots = append(plots, s.stabilityPlot(result))
-				break
-			}
+		if result, killed := s.lastCrash(); killed && len(result.Crash.Timeline) > 0 {
+			plots = append(plots, stabilityPlot(s.Title, result))
 		}
+	}
+	for _, p := range plots[min(1, len(plots)):] {
+		p.Legend = plot.NewLegend()
 	}
 	return plots
 }
 
-func (s series) stabilityPlot(result study.Result) *plot.Plot {
-	p := newPlot(fmt.Sprintf("%s at %d: %s", s.Title, result.Replicas, result.Crash), "seconds", "")
+func stabilityPlot(title string, result study.Result) *plot.Plot {
+	p := newPlot(fmt.Sprintf("%s at %d: %s", title, result.Replicas, result.Crash), "seconds", "")
 	p.Title.TextStyle.Font.Size = 10
-	healthy, killed := s.line(overTime(result.Healthy)), s.line(overTime(result.Crash.Timeline))
-	healthy.Color, healthy.Width, killed.Color = grey, 1, colours[6]
+	healthy, killed := look{colour: grey}.line(overTime(result.Healthy)), look{colour: vermilion}.line(overTime(result.Crash.Timeline))
 	p.Add(healthy, killed)
 	p.X.Min, p.Y.Min, p.Y.Max = 0, 0, max(p.Y.Max*1.1, 1)
-	moment := s.line(plotter.XYs{{X: result.Crash.KilledAt}, {X: result.Crash.KilledAt, Y: p.Y.Max}})
-	moment.Color, moment.Width, moment.Dashes = colours[9], 0.7, dashes
+	moment := look{colour: black, dashed: true}.line(plotter.XYs{{X: result.Crash.KilledAt}, {X: result.Crash.KilledAt, Y: p.Y.Max}})
+	healthy.Width, moment.Width = 1, 0.7
 	p.Add(moment)
 	p.Legend.Add("healthy", healthy)
 	p.Legend.Add("leader killed", killed)

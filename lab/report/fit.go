@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 
 	"gonum.org/v1/gonum/stat"
 )
@@ -35,6 +36,16 @@ func (s series) Decay() string {
 		return fmt.Sprintf("1/N: %.0f %+.0f/N (R² %.2f; linear %.2f)", inverse.a, inverse.b, inverse.rSquared, linear.rSquared)
 	}
 	return fmt.Sprintf("linear: %.0f %+.1f·N (R² %.2f; 1/N %.2f)", linear.a, linear.b, linear.rSquared, inverse.rSquared)
+}
+
+// power is the p of the best fit of throughput as N to the power of p.
+func (s series) power() float64 {
+	var x, y []float64
+	for _, result := range s.Measured {
+		x, y = append(x, math.Log(float64(result.Replicas))), append(y, math.Log(result.PerSecond))
+	}
+	_, slope := stat.LinearRegression(x, y, nil, false)
+	return slope
 }
 
 // Kept is the share of its best throughput that the system has at its largest size.

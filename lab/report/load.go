@@ -2,12 +2,14 @@ package report
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/carousel-log/carousel/internal/settings/config"
+	"github.com/carousel-log/carousel/lab/study"
 )
 
 // A Curve is one system's latency at rising loads.
@@ -16,18 +18,27 @@ type Curve struct {
 	Points []LoadPoint `json:"points"`
 }
 
-// A LoadPoint is the latency at an offered load that the system keeps up with.
-type LoadPoint struct {
-	PerSecond float64 `json:"offered_per_second"`
-	P50Ms     float64 `json:"p50_ms"`
-	P99Ms     float64 `json:"p99_ms"`
-}
+// A LoadPoint is a point of a Curve.
+type LoadPoint = study.LoadPoint
 
 // WriteLoadChart writes latency against load as an SVG file.
 func WriteLoadChart(path, title string, curves []Curve) error {
 	if !slices.ContainsFunc(curves, func(c Curve) bool { return len(c.Points) > 0 }) {
 		return errors.New("there is no measurement to chart")
 	}
+	svg, err := render(loadPlots(title, curves, func(i int) look { return lookOf(curveLooks[i%len(curveLooks)]) }), 1, loadRowHeight)
+	if err != nil {
+		return err
+	}
+	return config.WriteFile(path, svg, config.Public)
+}
+
+// curveLooks are far apart, for curves that are not each of one system.
+var curveLooks = []string{"carousel", "etcd", "chain", "zookeeper"}
+
+const loadRowHeight = 260
+
+func loadPlots(title string, curves []Curve, lookAt func(curve int) look) []*plot.Plot {
 	const load = "requests offered a second"
 	median, tail := newPlot(title, load, "median, ms"), newPlot("", load, "99th percentile, ms")
 	for i, curve := range curves {
@@ -36,22 +47,28 @@ func WriteLoadChart(path, title string, curves []Curve) error {
 		}
 		var medians, tails plotter.XYs
 		for _, p := range curve.Points {
-			medians, tails = append(medians, plotter.XY{X: p.PerSecond, Y: max(p.P50Ms, 0.001)}), append(tails, plotter.XY{X: p.PerSecond, Y: max(p.P99Ms, 0.001)})
+			medians, tails = append(medians, plotter.XY{X: p.PerSecond, Y: positive(p.P50Ms)}), append(tails, plotter.XY{X: p.PerSecond, Y: positive(p.P99Ms)})
 		}
-		s := series{number: curveColours[i%len(curveColours)]}
-		median.Add(s.line(medians), s.marks(medians))
-		tail.Add(s.line(tails), s.marks(tails))
-		median.Legend.Add(curve.Title, s.line(medians), s.marks(medians))
+		lookAt(i).add(median, curve.Title, medians)
+		lookAt(i).add(tail, curve.Title, tails)
 	}
+	tail.Legend = plot.NewLegend()
 	for _, axis := range []*plot.Axis{&median.X, &median.Y, &tail.X, &tail.Y} {
 		logarithmic(axis)
 	}
-	svg, err := render([]*plot.Plot{median, tail}, 1, 240)
-	if err != nil {
-		return err
-	}
-	return config.WriteFile(path, svg, config.Public)
+	return []*plot.Plot{median, tail}
 }
 
-// curveColours picks colours and shapes that are far apart.
-var curveColours = []int{0, 7, 8, 4}
+// loadFigures has one for each size.
+func loadFigures(r results) (all []figure) {
+	for _, size := range measuredSizes(r.systems) {
+		systems := r.where(func(s series) bool { return s.at(size).Measurement != nil })
+		var curves []Curve
+		for _, s := range systems {
+			curves = append(curves, Curve{s.Title, s.at(size).Curve})
+		}
+		plots := loadPlots(fmt.Sprintf("Latency of %d replicas %s", size, setting(r.Conditions)), curves, func(i int) look { return systems[i].look })
+		all = append(all, figure{fmt.Sprint("load-", size), "Latency against offered load. A line ends at the last load that the system kept up with.", plots, 1, loadRowHeight})
+	}
+	return all
+}

@@ -1,30 +1,89 @@
 package report
 
-import "gonum.org/v1/plot/plotter"
+import (
+	"fmt"
 
-// A finding is what the paper reports of a system, on real machines with links
-// of 100 Mbps and nothing synced.
-type finding struct {
-	Throughput, Decay, Crash string
-	// points are the throughputs that it states exactly.
-	points plotter.XYs
+	"github.com/carousel-log/carousel/lab/study"
+)
+
+// paperLink is how many requests a second one of the paper's links could carry.
+const paperLink = 50_000
+
+// A paperFigure is one that the paper states in its text, and how to read ours off a system that has results.
+type paperFigure struct {
+	system, what, theirs string
+	ours                 func(results, series) string
 }
 
-const leaderBased = "311 to 490 at 100 or 101"
-
-var findings = map[string]finding{
-	"carousel":         {"6,000 at 106, 55% of its best", "linear", "not built", plotter.XYs{{X: 106, Y: 6000}}},
-	"carousel-flooded": {"4,000 at 106", "linear", "not built", plotter.XYs{{X: 106, Y: 4000}}},
-	"chain":            {"11,000 at 101, 73% of its best", "linear", "not built", plotter.XYs{{X: 3, Y: 15000}, {X: 101, Y: 11000}}},
-	"etcd":             {leaderBased, "1/N", "up to 40 s", nil},
-	"zookeeper":        {leaderBased, "1/N", "a few seconds", nil},
-	"bftsmart":         {leaderBased, "1/N", "about 10 s at 88; none above", nil},
+var paperFigures = []paperFigure{
+	{"carousel", "requests a second", "6,000 at 106 (12% of a link)", largest},
+	{"carousel", "share of its best", "55% at 106", kept},
+	{"carousel", "decay", "linear", decay},
+	{"carousel", "mean latency", "at most 3.5 s", meanLatency},
+	{"carousel", "leader killed", "not built", crash},
+	{"carousel-flooded", "requests a second", "4,000 at 106 (8% of a link)", largest},
+	{"carousel-flooded", "mean latency", "at most 3.2 s", meanLatency},
+	{"carousel-flooded", "99th percentile", "6 s at 107", tailLatency},
+	{"chain", "requests a second, smallest", "15,000 at 3 (30% of a link)", smallest},
+	{"chain", "requests a second", "11,000 at 101 (22% of a link)", largest},
+	{"chain", "share of its best", "73% at 101", kept},
+	{"chain", "decay", "linear", decay},
+	{"chain", "mean latency", "at most 3.5 s", meanLatency},
+	{"etcd", "requests a second", leaderBasedRate, largest},
+	{"etcd", "decay", "1/N", decay},
+	{"etcd", "leader killed", "up to 40 s at 101", crash},
+	{"zookeeper", "requests a second", leaderBasedRate, largest},
+	{"zookeeper", "decay", "1/N", decay},
+	{"zookeeper", "leader killed", "a few seconds at 101", crash},
+	{"bftsmart", "requests a second", leaderBasedRate, largest},
+	{"bftsmart", "decay", "1/N", decay},
+	{"bftsmart", "99th percentile", "6.5 s at 100", tailLatency},
+	{"bftsmart", "leader killed", "about 10 s at 88; no recovery above", crash},
 }
 
-// Paper is nil for a system that the paper does not have.
-func (s series) Paper() *finding {
-	if found, ok := findings[s.Name]; ok {
-		return &found
+const leaderBasedRate = "311 to 490 at about 100 (0.6% to 1% of a link)"
+
+func (r results) paperTable() table {
+	t := table{
+		Title: "Beside the paper", Head: []string{"System", "Figure", "The paper", "Here"},
+		Note: "The paper gave each replica a machine of two cores and a link of 100 Mbps, which carries " + whole(paperLink) +
+			" requests a second, and synced nothing. It found its leaders' processors to be the limit. On other links, compare the shares and the shapes.",
 	}
-	return nil
+	for _, figure := range paperFigures {
+		for _, s := range r.named(figure.system) {
+			t.Rows = append(t.Rows, []string{s.Title, figure.what, figure.theirs, figure.ours(r, s)})
+		}
+	}
+	return t
+}
+
+func (r results) rate(result study.Result) string {
+	text := fmt.Sprintf("%s at %d", whole(result.PerSecond), result.Replicas)
+	if link := r.LinkRequests(); link > 0 {
+		text += fmt.Sprintf(" (%.1f%% of a link)", 100*result.PerSecond/link)
+	}
+	return text
+}
+
+func smallest(r results, s series) string { return r.rate(s.Measured[0]) }
+func largest(r results, s series) string  { return r.rate(s.Last()) }
+func decay(_ results, s series) string    { return s.Decay() }
+
+func kept(_ results, s series) string {
+	return fmt.Sprintf("%s at %d", percent(s.Kept()), s.Last().Replicas)
+}
+
+func meanLatency(_ results, s series) string {
+	return fmt.Sprintf("%.1f s at %d", s.Last().MeanMs/1000, s.Last().Replicas)
+}
+
+func tailLatency(_ results, s series) string {
+	return fmt.Sprintf("%.1f s at %d", s.Last().P99Ms/1000, s.Last().Replicas)
+}
+
+func crash(_ results, s series) string {
+	if result, killed := s.lastCrash(); killed {
+		return fmt.Sprintf("%s at %d", result.Crash, result.Replicas)
+	}
+	return none
 }

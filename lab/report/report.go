@@ -8,7 +8,6 @@ import (
 
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/study"
-	"github.com/carousel-log/carousel/lab/system"
 )
 
 // PageFile is the report's name in a study's directory.
@@ -29,7 +28,7 @@ func Write(record *study.Record, dir string) error {
 		config.WriteFile(filepath.Join(dir, PageFile), page, config.Public))
 }
 
-// WriteCharts puts the page's charts in dir as SVG files, and returns their paths.
+// WriteCharts puts the page's charts in dir as SVG files, beside its findings in Markdown, and returns their paths.
 func WriteCharts(record *study.Record, dir string) (paths []string, err error) {
 	charts, err := renderCharts(record)
 	if err != nil {
@@ -48,39 +47,6 @@ func WriteCharts(record *study.Record, dir string) (paths []string, err error) {
 		}
 		paths = append(paths, path)
 	}
-	return paths, nil
-}
-
-// A series is one system's results, by size.
-type series struct {
-	system.Facts
-	// number picks the system's colour, which is the same in every report.
-	number        int
-	All, Measured []study.Result
-}
-
-func bySystem(record *study.Record) (all []series) {
-	for number, driver := range system.All() {
-		s := series{Facts: driver.Facts(), number: number}
-		for _, result := range record.Results {
-			if result.System != s.Name {
-				continue
-			}
-			if s.All = append(s.All, result); result.Measurement != nil {
-				s.Measured = append(s.Measured, result)
-			}
-		}
-		if len(s.All) > 0 {
-			all = append(all, s)
-		}
-	}
-	return all
-}
-
-// Last is the largest size that was measured, or failing that tried.
-func (s series) Last() study.Result {
-	if len(s.Measured) == 0 {
-		return s.All[len(s.All)-1]
-	}
-	return s.Measured[len(s.Measured)-1]
+	path := filepath.Join(dir, "summary.md")
+	return append(paths, path), config.WriteFile(path, renderSummary(newResults(record), charts), config.Public)
 }

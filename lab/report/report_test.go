@@ -41,7 +41,7 @@ func TestPageShowsFitsFailuresAndNamesAsText(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"linear: 15000 -40.0·N (R² 1.00", "30000/N (R² 1.00", "not measured", "&lt;script&gt;", "11,000 at 101"} {
+	for _, want := range []string{"linear: 15000 -40.0·N (R² 1.00", "30000/N (R² 1.00", "Not measured", "&lt;script&gt;", "11,000 at 101"} {
 		if !bytes.Contains(page, []byte(want)) {
 			t.Errorf("the page lacks %q", want)
 		}
@@ -74,6 +74,64 @@ func TestChartsOfOneResultAreWellFormed(t *testing.T) {
 	for _, chart := range charts {
 		if err := xml.Unmarshal(chart.SVG, new(struct{})); err != nil || bytes.Contains(chart.SVG, []byte("NaN")) {
 			t.Errorf("%s is not a drawing: %v", chart.Name, err)
+		}
+	}
+}
+
+func emulated(results ...[]study.Result) *study.Record {
+	return &study.Record{Conditions: study.Conditions{Network: study.Emulated, LinkMbps: 8, EntryBytes: 250}, Results: slices.Concat(results...)}
+}
+
+func TestVerdictsFollowTheResults(t *testing.T) {
+	record := emulated(
+		decaying("carousel", func(n float64) float64 { return 4000 - 25*n }),
+		decaying("chain", func(n float64) float64 { return 4000 - n }),
+		decaying("etcd", func(n float64) float64 { return 4000 / n })[:3],
+		decaying("bftsmart", func(float64) float64 { return 50 })[:3])
+	verdicts := map[string]string{}
+	for _, row := range newResults(record).claimTable().Rows {
+		verdicts[row[0]] = row[1]
+	}
+	for claim, want := range map[string]string{
+		"etcd decays as 1/N":                            "held at 31",
+		"BFT-SMaRt decays as 1/N":                       "did not hold at 31",
+		"ZooKeeper decays as 1/N":                       "not tested",
+		"ChainR decays slowly":                          "held",
+		"Carousel decays slowly":                        "did not hold",
+		"Carousel comes near ChainR":                    "did not hold",
+		"Carousel far outruns the leader-based systems": "held at 31",
+		"etcd recovers within 40 s":                     "did not hold at 31",
+		"BFT-SMaRt does not recover above 88 replicas":  "not tested",
+	} {
+		if verdicts[claim] != want {
+			t.Errorf("%s: %q, not %q", claim, verdicts[claim], want)
+		}
+	}
+}
+
+func TestRatiosCompareLikeWithLike(t *testing.T) {
+	flat := func(system string, perSecond float64) []study.Result {
+		return decaying(system, func(float64) float64 { return perSecond })
+	}
+	record := emulated(flat("carousel", 1200)[:2], flat("carousel-unpacked", 300)[:1], flat("etcd", 100), flat("etcd-packed", 200)[:1])
+	want := [][]string{
+		{"3", "many requests in a call", "1,200", "200 (etcd, packed)", "6.0×"},
+		{"3", "one request in a message", "300", "100 (etcd)", "3.0×"},
+	}
+	if got := newResults(record).likeTable().Rows; !slices.EqualFunc(got, want, slices.Equal) {
+		t.Error(got)
+	}
+}
+
+func TestSummaryShowsLoadsAndNoMarkup(t *testing.T) {
+	curve := []study.LoadPoint{{PerSecond: 10, P50Ms: 40, P99Ms: 90}}
+	record := emulated([]study.Result{{System: "etcd", Replicas: 7, Measurement: &study.Measurement{Curve: curve}}, {System: "chain", Replicas: 7, Error: hostile}})
+	record.Conditions.Loads = []float64{10, 2000}
+	charts, err := renderCharts(record)
+	summary := string(renderSummary(newResults(record), charts))
+	for _, want := range []string{"(load-7.svg)", "| 10 | 40 / 90 |\n| 2,000 | behind |", `=cmd\|'/c calc'!A1;@SUM(1)\<script>`} {
+		if err != nil || !strings.Contains(summary, want) {
+			t.Errorf("%v; %q is not in:\n%s", err, want, summary)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,21 +20,35 @@ type point struct {
 	facts    system.Facts
 	progress func(stage string)
 
+	replicas int
+	// smaller is the system's result at the next smaller size, if there is one.
+	smaller Result
+
 	measured Measurement
 	all      load.Sample
 	deployed string
+	// searched is the rate that the search saw at the chosen window, if it ran on this cluster.
+	searched float64
 }
 
 // Measure runs the workload, and the timeline if there is one, against a located system.
 func Measure(ctx context.Context, bed testbed.Testbed, driver system.Driver, replicas int, s Settings, progress func(stage string)) (Result, error) {
-	p := &point{Settings: s, facts: driver.Facts(), progress: progress, measured: Measurement{Window: s.Window}}
-	var err error
-	for err == nil && len(p.measured.Runs) < s.Runs {
-		progress("starting")
-		err = trial.With(ctx, bed, driver, s.Trial(replicas), p.use)
+	return (&point{Settings: s, replicas: replicas, progress: progress}).measure(ctx, bed, driver)
+}
+
+func (p *point) measure(ctx context.Context, bed testbed.Testbed, driver system.Driver) (Result, error) {
+	p.facts, p.measured.Window = driver.Facts(), p.Window
+	began, use := time.Now(), p.use
+	if len(p.Loads) > 0 {
+		use = p.offerLoads
 	}
-	result := newResult(p.facts, replicas, s.Effort, err)
-	if result.Settings = p.deployed; err == nil {
+	var err error
+	for more := true; more; more = err == nil && len(p.Loads) == 0 && len(p.measured.Runs) < p.Runs {
+		p.progress("starting")
+		err = trial.With(ctx, bed, driver, p.Trial(p.replicas), use)
+	}
+	result := newResult(p.facts, p.replicas, p.Effort, err)
+	if result.Settings, result.TookSeconds = p.deployed, time.Since(began).Seconds(); err == nil {
 		p.measured.summarise(p.all)
 		result.Measurement = &p.measured
 	}
@@ -42,20 +57,19 @@ func Measure(ctx context.Context, bed testbed.Testbed, driver system.Driver, rep
 
 // Trial describes one cluster under these settings.
 func (s Settings) Trial(replicas int) trial.Options {
-	return trial.Options{Replicas: replicas, Clients: s.Clients, EntryBytes: s.EntryBytes, Patience: s.Patience, Light: s.Rate > 0, FirstLeads: s.Alike}
+	return trial.Options{Replicas: replicas, Clients: s.Clients, EntryBytes: s.EntryBytes, Patience: s.Patience, Light: s.scheduled(), FirstLeads: s.Alike}
 }
 
 func newResult(facts system.Facts, replicas int, effort Effort, err error) Result {
 	result := Result{System: facts.Name, Replicas: replicas, Syncs: facts.Syncs, Packs: facts.Packs, Effort: effort}
 	if err != nil {
-		result.Error = err.Error()
+		result.Error = portable(err)
 	}
 	return result
 }
 
 func (p *point) use(ctx context.Context, c *trial.Cluster) error {
-	p.deployed, p.measured.StartupSeconds = c.Settings, c.Startup.Seconds()
-	for _, stage := range []func(context.Context, *trial.Cluster) error{p.connect, p.warmUp, p.run, p.audit} {
+	for _, stage := range []func(context.Context, *trial.Cluster) error{p.connect, p.prepare, p.run, p.audit} {
 		if err := stage(ctx, c); err != nil {
 			return err
 		}
@@ -63,64 +77,103 @@ func (p *point) use(ctx context.Context, c *trial.Cluster) error {
 	if len(p.measured.Runs) < p.Runs || p.Timeline == 0 || p.facts.Attacked {
 		return nil
 	}
-	return p.crash(ctx, c)
-}
-
-func (p *point) connect(ctx context.Context, c *trial.Cluster) (err error) {
-	m := &p.measured
-	err = c.Connect(ctx)
-	if m.LeaderRegion = c.LeaderRegion; err != nil || m.Window != 0 {
-		return err
+	// Only a lost write takes the figures with it.
+	err := p.crash(ctx, c)
+	if err != nil && !errors.Is(err, trial.ErrMiscount) {
+		p.measured.CrashError, err = portable(err), nil
 	}
-	// A window of large entries must still fit in memory.
-	most := max(2, min(p.facts.MaxWindow, maxOpenBytes/p.Clients/p.EntryBytes))
-	if p.Rate > 0 {
-		m.Window = most
-		return nil
-	}
-	p.progress("searching for the peak")
-	m.Window, m.Search, err = c.Search(ctx, max(1, min(p.facts.FirstWindow, most/16)), most, p.Step)
 	return err
 }
 
-const maxOpenBytes = 256 << 20
+func (p *point) connect(ctx context.Context, c *trial.Cluster) error {
+	err := c.Connect(ctx)
+	p.deployed, p.searched = c.Settings, 0
+	p.measured.StartupSeconds, p.measured.LeaderRegion = c.Startup.Seconds(), c.LeaderRegion
+	if p.scheduled() {
+		p.measured.Window = cmp.Or(p.Window, p.mostWindow())
+	}
+	return err
+}
 
 func (p *point) pace() load.Pace {
 	return load.Pace{Window: p.measured.Window, PerSecond: p.Rate / float64(p.Clients)}
 }
 
+// prepare is all the load that comes before the runs.
+func (p *point) prepare(ctx context.Context, c *trial.Cluster) error {
+	began := time.Now()
+	for _, stage := range []func(context.Context, *trial.Cluster) error{p.compile, p.search, p.warmUp} {
+		if err := stage(ctx, c); err != nil {
+			return err
+		}
+	}
+	p.measured.WarmUpSeconds = time.Since(began).Seconds()
+	return nil
+}
+
+func (p *point) compile(ctx context.Context, c *trial.Cluster) error {
+	if !p.facts.Compiles || p.Settle == 0 {
+		return nil
+	}
+	p.progress("letting the JVMs compile")
+	window := p.firstWindow()
+	if !p.scheduled() {
+		window = cmp.Or(p.measured.Window, window)
+	}
+	if err := c.SetPace(ctx, load.Pace{Window: window}); err != nil {
+		return err
+	}
+	return c.Compile(ctx, p.Settle)
+}
+
+func (p *point) search(ctx context.Context, c *trial.Cluster) error {
+	m := &p.measured
+	if m.Window != 0 {
+		return nil
+	}
+	p.progress("searching for the peak")
+	found, err := c.Search(ctx, p.firstWindow(), p.mostWindow(), p.Step)
+	m.Window, m.Search, m.Capped, p.searched = found.Chosen.Window, found.Steps, found.Capped, found.Chosen.PerSecond
+	return err
+}
+
+// warmUp also sets the length of a run, which must hold a few round trips of a request.
 func (p *point) warmUp(ctx context.Context, c *trial.Cluster) error {
 	p.progress("warming up")
+	m := &p.measured
+	m.RunSeconds = p.Duration.Seconds()
 	if err := c.SetPace(ctx, p.pace()); err != nil {
 		return err
 	}
-	return c.WarmUp(ctx, p.WarmUp)
+	if err := c.WarmUp(ctx, p.WarmUp); err != nil || p.Settle == 0 || p.scheduled() {
+		return err
+	}
+	last, settled, err := c.Settle(ctx, trial.Step{Window: m.Window, PerSecond: p.searched}, p.Step, p.Settle)
+	m.Unsettled, m.RunSeconds = m.Unsettled || !settled, max(p.Duration, min(2*last.Mean().Round(time.Second), 3*p.Duration)).Seconds()
+	return err
 }
 
 func (p *point) run(ctx context.Context, c *trial.Cluster) error {
 	m := &p.measured
 	for more := true; more; more = p.Reuse && len(m.Runs) < p.Runs {
 		p.progress(fmt.Sprintf("run %d of %d", len(m.Runs)+1, p.Runs))
-		span, strain, err := c.Measure(ctx, p.Duration)
+		span, strain, err := c.Measure(ctx, time.Duration(m.RunSeconds*float64(time.Second)))
 		if err != nil {
 			return err
 		}
 		if span.Acknowledged == 0 {
-			return stalled(span)
+			return span.Stalled()
 		}
-		m.Runs, p.all = append(m.Runs, span.PerSecond()), p.all.Then(span.Sample)
-		m.CPUMicroseconds = float64(strain.ReplicaCPU.Microseconds()) / float64(span.Acknowledged)
-		m.Strain, m.Healthy = describe(strain), timeline(span, 0, p.slice())
+		p.record(span, strain)
 	}
 	return nil
 }
 
-func stalled(span trial.Span) error {
-	text := fmt.Sprintf("no write was acknowledged in %s", span.Elapsed.Round(time.Second/10))
-	if span.LastError != "" {
-		text += ": " + span.LastError
-	}
-	return errors.New(text)
+func (p *point) record(span trial.Span, strain trial.Strain) {
+	m := &p.measured
+	m.Runs, p.all = append(m.Runs, span.PerSecond()), p.all.Then(span.Sample)
+	m.CPUMicroseconds = float64(strain.ReplicaCPU.Microseconds()) / float64(span.Acknowledged)
+	m.Strain, m.Healthy = describe(strain), timeline(span, 0, p.slice())
 }
 
 // slice is the width of a timeline's points: a round of requests, unless that leaves too few.
@@ -149,7 +202,7 @@ func (p *point) crash(ctx context.Context, c *trial.Cluster) error {
 	if err := c.SetPace(ctx, p.pace()); err != nil {
 		return err
 	}
-	if err := c.WarmUp(ctx, 0); err != nil {
+	if err := c.WarmUp(ctx, p.all.Mean()); err != nil {
 		return err
 	}
 	outage, err := c.Strike(ctx, fault)
@@ -164,7 +217,7 @@ func (p *point) crash(ctx context.Context, c *trial.Cluster) error {
 		return nil
 	}
 	if _, err = c.Audit(ctx); err != nil && !errors.Is(err, trial.ErrMiscount) {
-		p.measured.Crash.Relapse, err = err.Error(), nil
+		p.measured.Crash.Relapse, err = portable(err), nil
 	}
 	return err
 }

@@ -84,6 +84,16 @@ func (r *Record) Find(name string, replicas int) (Result, bool) {
 	return r.Results[i], true
 }
 
+// below returns a system's result at the next smaller size that it has.
+func (r *Record) below(name string, replicas int) (smaller Result) {
+	for _, result := range r.Results {
+		if result.System == name && result.Replicas < replicas {
+			smaller = result
+		}
+	}
+	return smaller
+}
+
 // put keeps the results in the order of the systems, and then by size.
 func (r *Record) put(result Result) {
 	names := system.Names()

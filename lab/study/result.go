@@ -1,6 +1,7 @@
 package study
 
 import (
+	"regexp"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
@@ -20,7 +21,17 @@ type Result struct {
 	Syncs    bool   `json:"syncs"`
 	Packs    bool   `json:"client_packs"`
 	Effort   Effort `json:"effort"`
+	// TookSeconds is the machine's time that the result cost.
+	TookSeconds float64 `json:"took_seconds,omitempty"`
 }
+
+// Tried says that a cluster was started, where the system might have been missing or ruled out.
+func (r Result) Tried() bool { return r.TookSeconds > 0 }
+
+var directories = regexp.MustCompile(`(^|[\s"'=(\[])/([^\s"'/]+/)+`)
+
+// portable keeps only the last name of each path in an error, since results get published.
+func portable(err error) string { return directories.ReplaceAllString(err.Error(), "$1…/") }
 
 // A Measurement sums up the runs of one system at one size.
 type Measurement struct {
@@ -34,6 +45,16 @@ type Measurement struct {
 	// Window is how many requests each client kept open.
 	Window int          `json:"window"`
 	Search []trial.Step `json:"search,omitempty"`
+	// Capped says that throughput was still rising at the largest window allowed, and
+	// Unsettled that it was at the end of a warm-up. The figure is then a lower bound.
+	Capped    bool `json:"capped,omitempty"`
+	Unsettled bool `json:"unsettled,omitempty"`
+	// WarmUpSeconds is all the load before a cluster's first run, with the search.
+	WarmUpSeconds float64 `json:"warm_up_seconds,omitempty"`
+	RunSeconds    float64 `json:"run_seconds"`
+	// Curve has the loads that were kept up with, and FellBehindAt the next, if one was offered.
+	Curve        []LoadPoint `json:"curve,omitempty"`
+	FellBehindAt float64     `json:"fell_behind_at,omitempty"`
 	trial.Count
 	LeaderRegion   string  `json:"leader_region,omitempty"`
 	StartupSeconds float64 `json:"startup_seconds"`
@@ -43,6 +64,8 @@ type Measurement struct {
 	Strain
 	Healthy []Point `json:"healthy,omitempty"`
 	Crash   *Crash  `json:"crash,omitempty"`
+	// CrashError says why the leader's death could not be watched.
+	CrashError string `json:"crash_error,omitempty"`
 }
 
 // Strain says what held a system back.
@@ -72,16 +95,13 @@ type Crash struct {
 	Timeline []Point `json:"timeline"`
 }
 
-// busy is the share at which cores or a link count as full.
-const busy = 0.85
-
 func describe(strain trial.Strain) Strain {
 	s := Strain{Limit: "neither", CPUShare: strain.CPU, LinkShare: strain.Link, Dropped: strain.Dropped}
 	s.LateMs = milliseconds(strain.Late) / float64(max(1, strain.Packets))
 	switch {
-	case s.LinkShare >= busy:
+	case s.LinkShare >= trial.Full:
 		s.Limit = "links"
-	case s.CPUShare >= busy:
+	case s.CPUShare >= trial.Full:
 		s.Limit = "cores"
 	}
 	return s

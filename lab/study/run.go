@@ -1,11 +1,13 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/system"
@@ -135,23 +137,27 @@ func Hardware(ctx context.Context, bed testbed.Testbed, replicas int) (kinds []h
 	return kinds, errors.Join(err, site.Close(ctx))
 }
 
+// notTried starts the error of a size that a smaller one's failure has ruled out.
+const notTried = "not tried, since "
+
 // measureSizes goes up until the system does not start.
 func (r *runner) measureSizes(ctx context.Context, driver system.Driver) error {
 	facts := driver.Facts()
 	version, hopeless := r.Locate(ctx, driver)
 	for _, replicas := range r.sizes(facts) {
-		if earlier, _ := r.record.Find(facts.Name, replicas); earlier.Measurement != nil && (earlier.Effort == r.Effort || hopeless != nil) {
+		if earlier, _ := r.record.Find(facts.Name, replicas); r.stands(earlier, version) || earlier.Measurement != nil && hopeless != nil {
 			r.progress.done(earlier, true)
 			continue
 		}
-		result := newResult(facts, replicas, r.Effort, hopeless)
-		if hopeless == nil {
-			var err error
-			result, err = Measure(ctx, r.bed, driver, replicas, r.Settings, func(stage string) {
+		smaller := r.record.below(facts.Name, replicas)
+		err := cmp.Or(hopeless, r.ruledOutBy(smaller))
+		result := newResult(facts, replicas, r.Effort, err)
+		if err == nil {
+			p := &point{Settings: r.Settings, replicas: replicas, smaller: smaller, progress: func(stage string) {
 				r.progress.stage(fmt.Sprintf("%s at %d: %s", facts.Name, replicas, stage))
-			})
-			if errors.Is(err, trial.ErrStart) && replicas >= facts.Sizes[0] {
-				hopeless = fmt.Errorf("not tried, since it did not start with %d replicas", replicas)
+			}}
+			if result, err = p.measure(ctx, r.bed, driver); errors.Is(err, trial.ErrStart) && replicas >= facts.Sizes[0] {
+				hopeless = fmt.Errorf(notTried+"it did not start with %d replicas", replicas)
 			}
 		}
 		if ctx.Err() != nil {
@@ -163,6 +169,24 @@ func (r *runner) measureSizes(ctx context.Context, driver system.Driver) error {
 		if err := r.record.save(r.dir); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// stands says whether an earlier result spares measuring again.
+func (s Settings) stands(earlier Result, version string) bool {
+	kept := earlier.Measurement != nil || s.KeepFailures && earlier.Tried()
+	return kept && earlier.Effort == s.Effort && (!s.Update || earlier.Version == version)
+}
+
+func (s Settings) ruledOutBy(smaller Result) error {
+	switch {
+	case !s.KeepFailures || smaller.Measurement != nil:
+		return nil
+	case smaller.Tried():
+		return fmt.Errorf(notTried+"it gave no figure with %d replicas", smaller.Replicas)
+	case strings.HasPrefix(smaller.Error, notTried):
+		return errors.New(smaller.Error)
 	}
 	return nil
 }

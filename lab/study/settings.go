@@ -38,13 +38,23 @@ type Conditions struct {
 	EntryBytes int    `json:"entry_bytes"`
 	// Rate, unless zero, is the fixed number of requests a second of all clients together.
 	Rate float64 `json:"rate,omitempty"`
+	// Loads, unless empty, are fixed rates to offer one after another, in place of the runs.
+	Loads []float64 `json:"loads,omitempty"`
 }
+
+// LinkRequests is how many requests a second an emulated link could carry, with no overhead.
+func (c Conditions) LinkRequests() float64 { return c.LinkMbps * 1e6 / 8 / float64(c.EntryBytes) }
+
+// scheduled says that requests are due at a rate, and not whenever a window has room.
+func (c Conditions) scheduled() bool { return c.Rate > 0 || len(c.Loads) > 0 }
 
 // Effort says how long to measure. It may differ from one result to the next.
 type Effort struct {
 	Runs     int           `json:"runs"`
 	Duration time.Duration `json:"duration_ns"`
 	WarmUp   time.Duration `json:"warm_up_ns"`
+	// Settle, unless zero, lets the warm-up go on for up to this long, while JVMs compile and again while the rate rises.
+	Settle time.Duration `json:"settle_ns,omitempty"`
 	// Step is the least time for each window of the search. Window, unless zero, replaces the search.
 	Step   time.Duration `json:"step_ns"`
 	Window int           `json:"fixed_window,omitempty"`
@@ -65,6 +75,10 @@ type Settings struct {
 	Programs  map[string]string
 	SSHConfig string
 	Patience  time.Duration
+	// KeepFailures lets a failure that the directory holds stand, and spares the system its larger sizes.
+	KeepFailures bool
+	// Update measures again what another version of a system gave.
+	Update bool
 }
 
 // Validate names the flag that no study could run with.
@@ -74,15 +88,22 @@ func (s Settings) Validate() error {
 			return fmt.Errorf("--replicas takes numbers from 1 to %d, not %d", cluster.MaxMembers, replicas)
 		}
 	}
+	for i, perSecond := range s.Loads {
+		if !(perSecond >= 1 && perSecond <= 1e9) || i > 0 && perSecond <= s.Loads[i-1] {
+			return fmt.Errorf("--loads takes rising numbers of requests a second, from 1, not %g", perSecond)
+		}
+	}
 	switch {
+	case len(s.Loads) > 0 && s.Rate > 0:
+		return errors.New("--loads cannot go with --rate")
 	case len(s.Systems) == 0:
 		return errors.New("--systems names no system")
 	case s.Runs < 1 || s.Clients < 1:
 		return errors.New("--runs and --clients must be at least 1")
 	case s.Duration <= 0 || s.Step <= 0 || s.Patience <= 0:
 		return errors.New("--duration, --step and --patience must be above zero")
-	case s.WarmUp < 0 || s.Timeline < 0 || s.Window < 0 || !(s.Rate >= 0 && s.Rate <= 1e9):
-		return errors.New("--warm-up, --timeline, --window and --rate cannot be negative")
+	case s.WarmUp < 0 || s.Settle < 0 || s.Timeline < 0 || s.Window < 0 || !(s.Rate >= 0 && s.Rate <= 1e9):
+		return errors.New("--warm-up, --settle, --timeline, --window and --rate cannot be negative")
 	case s.EntryBytes < 1 || s.EntryBytes > wire.MaxEntryBytes:
 		return fmt.Errorf("--size is from 1 to %d bytes, not %d", wire.MaxEntryBytes, s.EntryBytes)
 	case s.Network == Emulated && !(s.LinkMbps >= 0.1 && s.LinkMbps <= 1e5):

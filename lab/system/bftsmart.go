@@ -37,8 +37,11 @@ func (*bftSmart) Facts() Facts {
 	return Facts{
 		Name: "bftsmart", Title: "BFT-SMaRt", Program: "bftsmart",
 		Supply: "the directory of a BFT-SMaRt 2.0 installation, which holds lib and config; a JDK must be in PATH",
-		// A replica drops a client's requests beyond 1,000, and the slowest may be a window behind.
-		Sizes: lieTolerantSizes, FirstWindow: 8, MaxWindow: 512,
+		Sizes:  lieTolerantSizes, Compiles: true, FirstWindow: 64, MaxWindow: 8192,
+		Caveats: []string{
+			"Its limit on a client's pending requests is lifted and its timeout raised, as its configuration and README advise for benchmarks.",
+			"It writes nothing to storage, its clients sign nothing, and they send to every replica over a link with no limit, all of which favour it.", javaCaveat,
+		},
 	}
 }
 
@@ -89,6 +92,7 @@ func (b *bftSmart) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 		fmt.Sprint("system.totalordermulticast.timeout=", 2000*plan.patience()),
 		"system.totalordermulticast.checkpoint_period=128", "system.communication.useSignatures=0",
 		"system.totalordermulticast.log_to_disk=false", "system.communication.defaultkeys=true",
+		"system.communication.useControlFlow=100000", "system.totalordermulticast.maxbatchsize=4096",
 	}
 	if plan.Crowding() > 1 {
 		tuning = append(tuning, "system.numrepliers=0") // 16 threads for replies only cost switches on shared cores

@@ -43,7 +43,13 @@ func (*cometBFT) Facts() Facts {
 	return Facts{
 		Name: "cometbft", Title: "CometBFT", Program: "cometbft",
 		Supply: "the binary of CometBFT 0.38, by default the one in PATH",
-		Sizes:  lieTolerantSizes, Syncs: true, FirstWindow: 32, MaxWindow: 4096,
+		Sizes:  lieTolerantSizes, Syncs: true, FirstWindow: 64, MaxWindow: 4096,
+		Caveats: []string{
+			"It has the settings that its guide to running in production advises for a private network, and no index.",
+			"Its mempool floods each transaction to about 2·log₂N neighbours before a block carries it again.",
+			"The clients learn of commits by reading each block once, from the validators in turn, which takes about 1.4/N of the payload from each link. " +
+				"At a fixed rate they read from the first validator. They look for a new block every " + blockPoll.String() + ".",
+		},
 	}
 }
 

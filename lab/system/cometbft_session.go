@@ -7,25 +7,36 @@ import (
 	"fmt"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/load"
 )
 
-const blockPoll = 10 * time.Millisecond
+const (
+	blockPoll = 20 * time.Millisecond
+	// blockReaders is how many blocks may be on their way to the clients at once.
+	blockReaders = 8
+)
 
 // A cometSession acknowledges a transaction when it sees it in a committed
 // block. broadcast_tx_commit would cost the node a subscription for each one,
-// and CometBFT advises against it. Blocks come from the last node, which no
-// experiment kills.
+// and CometBFT advises against it. Blocks come from the nodes in turn, so that
+// no link carries them all.
 type cometSession struct {
 	addresses []string
 	nodes     []*jsonrpc.Client
 	life      context.Context
 	stop      context.CancelFunc
+	watching  sync.Once
+	// watched is the node that is asked for the height: the first, until it fails.
+	watched atomic.Int64
+	// light reads blocks from that node too, which saves time where links have room.
+	light atomic.Bool
 
 	mutex sync.Mutex
 	open  map[int]cometCall // by ticket
@@ -46,7 +57,6 @@ func (*cometBFT) Open(target Target) (Session, error) {
 		s.nodes = append(s.nodes, node)
 	}
 	s.life, s.stop = context.WithCancel(context.Background())
-	go s.watch(s.life)
 	return s, nil
 }
 
@@ -81,7 +91,9 @@ func (s *cometSession) application(ctx context.Context) (height, writes int64, e
 			Height int64  `json:"last_block_height"`
 		} `json:"response"`
 	}
-	if _, err := s.nodes[len(s.nodes)-1].Call(ctx, "abci_info", nil, &info); err != nil {
+	node := s.watched.Load()
+	if _, err := s.nodes[node].Call(ctx, "abci_info", nil, &info); err != nil {
+		s.watched.CompareAndSwap(node, (node+1)%int64(len(s.nodes)))
 		return 0, 0, err
 	}
 	var state struct{ Size int64 }
@@ -91,15 +103,29 @@ func (s *cometSession) application(ctx context.Context) (height, writes int64, e
 
 // watch tries again after an error, which the clients see as a pause.
 func (s *cometSession) watch(ctx context.Context) {
+	var readers errgroup.Group
+	readers.SetLimit(blockReaders)
 	for seen := int64(0); ctx.Err() == nil; time.Sleep(blockPoll) {
-		height, _, _ := s.application(ctx)
-		for seen < height && s.readBlock(ctx, seen+1) == nil {
-			seen++
+		for latest, _, _ := s.application(ctx); seen < latest; seen++ {
+			height := seen + 1
+			readers.Go(func() error { return s.findBlock(ctx, height) })
 		}
 	}
 }
 
-func (s *cometSession) readBlock(ctx context.Context, height int64) error {
+// findBlock goes on to the next node if one is dead or does not have the block yet.
+func (s *cometSession) findBlock(ctx context.Context, height int64) error {
+	turn := height
+	if s.light.Load() {
+		turn = s.watched.Load()
+	}
+	for ; ctx.Err() == nil && s.readBlock(ctx, s.nodes[turn%int64(len(s.nodes))], height) != nil; turn++ {
+		time.Sleep(blockPoll)
+	}
+	return ctx.Err()
+}
+
+func (s *cometSession) readBlock(ctx context.Context, node *jsonrpc.Client, height int64) error {
 	var reply struct {
 		Block struct {
 			Data struct {
@@ -107,7 +133,7 @@ func (s *cometSession) readBlock(ctx context.Context, height int64) error {
 			} `json:"data"`
 		} `json:"block"`
 	}
-	_, err := s.nodes[len(s.nodes)-1].Call(ctx, "block", map[string]any{"height": height}, &reply)
+	_, err := node.Call(ctx, "block", map[string]any{"height": height}, &reply)
 	for _, transaction := range reply.Block.Data.Transactions {
 		if ticket, err := strconv.ParseInt(string(transaction[:min(len(transaction), ticketDigits)]), 16, 64); err == nil {
 			s.finish(int(ticket), nil)
@@ -142,6 +168,10 @@ func (s *cometSession) abandon(sender *cometClient) {
 }
 
 func (s *cometSession) Client(_ context.Context, seat Seat) (load.Client, error) {
-	client := &cometClient{session: s, node: seat.spread(len(s.nodes)), ticket: (seat.Number + 1) << seatShift}
+	s.watching.Do(func() { go s.watch(s.life) })
+	client := &cometClient{session: s, ticket: (seat.Number + 1) << seatShift}
+	if s.light.Store(seat.Light); !seat.Light {
+		client.node = seat.spread(len(s.nodes))
+	}
 	return client, client.connect()
 }

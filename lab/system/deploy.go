@@ -24,6 +24,17 @@ var (
 	lieTolerantSizes   = []int{4, 7, 10, 16, 31, 52, 76, 100}
 )
 
+// packedWrites is what a packed peer puts in a call at most: etcd's limit on a transaction.
+const packedWrites = 128
+
+// packed turns a peer's facts into those of its variant that packs.
+func (f Facts) packed() Facts {
+	f.Name, f.Title, f.Packs = f.Name+"-packed", f.Title+", packed", true
+	f.FirstWindow, f.MaxWindow = 2*packedWrites, 256*packedWrites
+	f.Caveats = []string{fmt.Sprintf("As without packing, but with up to %d writes in a call. A write waits up to 1 ms for company, as in Carousel's client.", packedWrites)}
+	return f
+}
+
 func (p Plan) address(replica, port int) string {
 	return net.JoinHostPort(p.Replicas[replica].Address, strconv.Itoa(p.Ports[replica]+port))
 }
@@ -100,15 +111,20 @@ func firstLine(ctx context.Context, program string, arguments ...string) (string
 	return line, nil
 }
 
-// java starts a JVM that leaves no file in /tmp. JVMs that share a machine get a
-// small heap and the serial collector. Many get only the quick compiler, since
-// the other would take longer than a run to pay for itself.
+// mostOptimisedJVMs is how many JVMs on one machine keep the optimising compiler.
+// Each compiles the same code, which for more would take the cores that they need to start.
+const mostOptimisedJVMs = 31
+
+var javaCaveat = fmt.Sprintf("JVMs that share a machine have 512 MiB of heap and the serial collector, and each compiles the same code on the shared cores. "+
+	"More than %d have only the quick compiler, which matters where the cores are the limit.", mostOptimisedJVMs)
+
+// java starts a JVM that leaves no file in /tmp.
 func (p Plan) java() []string {
 	arguments := []string{"java", "-XX:-UsePerfData", "-XX:+ExitOnOutOfMemoryError"}
 	if p.Crowding() > 1 {
 		arguments = append(arguments, "-XX:+UseSerialGC", "-Xms128m", "-Xmx512m")
 	}
-	if p.Crowding() > 10 {
+	if p.Crowding() > mostOptimisedJVMs {
 		arguments = append(arguments, "-XX:TieredStopAtLevel=1")
 	}
 	return arguments

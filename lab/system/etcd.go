@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -16,14 +17,29 @@ import (
 	"github.com/carousel-log/carousel/lab/load"
 )
 
-type etcd struct{ program string }
+// etcdPrefix starts the key of every write.
+const etcdPrefix = "c"
 
-func (*etcd) Facts() Facts {
-	return Facts{
+type etcd struct {
+	// packed clients put many writes in a transaction.
+	packed  bool
+	program string
+}
+
+func (e *etcd) Facts() Facts {
+	facts := Facts{
 		Name: "etcd", Title: "etcd", Program: "etcd",
 		Supply: "etcd's server binary, by default the one in PATH (Debian: etcd-server)",
-		Sizes:  crashTolerantSizes, Syncs: true, FirstWindow: 8, MaxWindow: 512,
+		Sizes:  crashTolerantSizes, Syncs: true, FirstWindow: 64, MaxWindow: 8192,
+		Caveats: []string{
+			"Across regions the heartbeat is about the longest round trip and the election timeout ten times that, as its guide to tuning advises.",
+			"It runs without TLS and never compacts, which favours it. It also indexes each write by key, which a log need not.",
+		},
 	}
+	if e.packed {
+		return facts.packed()
+	}
+	return facts
 }
 
 func (e *etcd) Locate(ctx context.Context, path string) (version string, err error) {
@@ -40,7 +56,7 @@ func (e *etcd) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 		fmt.Sprint("--heartbeat-interval=", 100*plan.patience()), fmt.Sprint("--election-timeout=", 1000*plan.patience()),
 		"--quota-backend-bytes=8589934592", "--logger=zap", "--log-level=error",
 	}
-	deployment, err := plan.deploy(ctx, "etcd", e.program, func(replica int, program string) (host.Files, []string) {
+	deployment, err := plan.deploy(ctx, e.Facts().Name, e.program, func(replica int, program string) (host.Files, []string) {
 		peer, client := "http://"+plan.address(replica, peerPort), "http://"+plan.address(replica, clientPort)
 		return nil, append([]string{
 			program, fmt.Sprint("--name=m", replica), "--data-dir=data", "--initial-cluster=" + strings.Join(members, ","),
@@ -52,10 +68,14 @@ func (e *etcd) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 	return deployment, err
 }
 
-func (*etcd) Open(target Target) (Session, error) { return etcdSession(target.Addresses), nil }
+func (e *etcd) Open(target Target) (Session, error) {
+	return etcdSession{target.Addresses, e.packed}, nil
+}
 
-// An etcdSession is the members' client addresses.
-type etcdSession []string
+type etcdSession struct {
+	members []string
+	packed  bool
+}
 
 func dialEtcd(address string) (*clientv3.Client, error) {
 	return clientv3.New(clientv3.Config{Endpoints: []string{address}, Logger: zap.NewNop()})
@@ -63,9 +83,9 @@ func dialEtcd(address string) (*clientv3.Client, error) {
 
 // statuses has nil for a member that does not answer.
 func (s etcdSession) statuses(ctx context.Context) ([]*clientv3.StatusResponse, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second+time.Duration(len(s))*100*time.Millisecond)
+	ctx, cancel := context.WithTimeout(ctx, time.Second+time.Duration(len(s.members))*100*time.Millisecond)
 	defer cancel()
-	return host.Each(s, func(_ int, address string) (*clientv3.StatusResponse, error) {
+	return host.Each(s.members, func(_ int, address string) (*clientv3.StatusResponse, error) {
 		client, err := dialEtcd(address)
 		if err != nil {
 			return nil, err
@@ -89,15 +109,32 @@ func (s etcdSession) Ready(ctx context.Context) error {
 
 var errNoLeader = errors.New("there is no leader")
 
-// Survey counts revisions: the store starts at 1, and each put adds one.
 func (s etcdSession) Survey(ctx context.Context) (Survey, error) {
 	statuses, err := s.statuses(ctx)
 	for member, status := range statuses {
 		if status != nil && status.Leader == status.Header.MemberId {
-			return Survey{Leader: member, Writes: status.Header.Revision - 1}, nil
+			writes, err := countPuts(ctx, s.members[member])
+			return Survey{Leader: member, Writes: writes}, err
 		}
 	}
 	return Survey{}, errors.Join(errNoLeader, err)
+}
+
+// countPuts adds up the keys' versions, since each put adds one.
+func countPuts(ctx context.Context, address string) (puts int64, err error) {
+	client, err := dialEtcd(address)
+	if err != nil {
+		return 0, err
+	}
+	defer client.Close()
+	reply, err := client.Get(ctx, etcdPrefix, clientv3.WithPrefix(), clientv3.WithKeysOnly(), clientv3.WithSerializable())
+	if err != nil {
+		return 0, err
+	}
+	for _, key := range reply.Kvs {
+		puts += key.Version
+	}
+	return puts, nil
 }
 
 // MoveLeader implements LeaderMover.
@@ -110,7 +147,7 @@ func (s etcdSession) MoveLeader(ctx context.Context, replica int) error {
 	if leader < 0 {
 		return errNoLeader
 	}
-	client, err := dialEtcd(s[leader])
+	client, err := dialEtcd(s.members[leader])
 	if err != nil {
 		return err
 	}
@@ -120,11 +157,14 @@ func (s etcdSession) MoveLeader(ctx context.Context, replica int) error {
 }
 
 func (s etcdSession) Client(_ context.Context, seat Seat) (load.Client, error) {
-	client, err := dialEtcd(s[seat.Leader])
+	client, err := dialEtcd(s.members[seat.Leader])
 	if err != nil {
 		return nil, err
 	}
-	writer := &etcdWriter{client: client, members: s, key: fmt.Sprint("c", seat.Number)}
+	writer := &etcdWriter{client: client, members: s.members, key: fmt.Sprint(etcdPrefix, seat.Number)}
+	if s.packed {
+		return &load.Packer{Most: packedWrites, Call: writer.putAll, Release: client.Close}, nil
+	}
 	return load.Blocking{Call: writer.put, Release: client.Close}, nil
 }
 
@@ -140,6 +180,19 @@ type etcdWriter struct {
 }
 
 func (w *etcdWriter) put(ctx context.Context, entry []byte) error {
+	return w.do(ctx, clientv3.OpPut(w.key, string(entry)))
+}
+
+// putAll gives each entry a key of its own, since a transaction may not put one twice.
+func (w *etcdWriter) putAll(ctx context.Context, entries [][]byte) error {
+	puts := make([]clientv3.Op, len(entries))
+	for i, entry := range entries {
+		puts[i] = clientv3.OpPut(w.key+"/"+strconv.Itoa(i), string(entry))
+	}
+	return w.do(ctx, clientv3.OpTxn(nil, puts, nil))
+}
+
+func (w *etcdWriter) do(ctx context.Context, write clientv3.Op) error {
 	timeout := time.Minute
 	if w.failed.Load() {
 		// A follower loses what it forwards to a dead leader. To wait for the
@@ -149,7 +202,7 @@ func (w *etcdWriter) put(ctx context.Context, entry []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	began := time.Now()
-	_, err := w.client.Put(ctx, w.key, string(entry))
+	_, err := w.client.Do(ctx, write)
 	if err == nil && !w.failed.Load() {
 		w.latency.Store(int64(time.Since(began)))
 	} else if err != nil && !w.failed.Swap(true) {

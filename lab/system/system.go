@@ -14,7 +14,7 @@ import (
 
 // All lists the drivers in the order of the report.
 func All() []Driver {
-	return append(ours(), &etcd{}, &zooKeeper{}, &bftSmart{}, &cometBFT{})
+	return append(ours(), &etcd{}, &etcd{packed: true}, &zooKeeper{}, &zooKeeper{packed: true}, &bftSmart{}, &cometBFT{})
 }
 
 // Names lists what Find knows.
@@ -63,8 +63,12 @@ type Facts struct {
 	Stalls bool
 	// Attacked says that F replicas are faulty already, so that no other may be killed.
 	Attacked bool
-	// The search for the peak tries windows in this range, for each client.
+	// Compiles says that the system runs on a JVM, which speeds up for a while.
+	Compiles bool
+	// The search for the peak starts at FirstWindow, for want of a better guess, and never passes MaxWindow.
 	FirstWindow, MaxWindow int
+	// Caveats tell a reader of the report what favours or hinders the system.
+	Caveats []string
 }
 
 // A Plan says where a cluster goes.

@@ -23,21 +23,31 @@ import (
 const (
 	debianZooKeeper = "/usr/share/java/zookeeper.jar"
 	zooKeeperServer = "org.apache.zookeeper.server.quorum.QuorumPeerMain"
-	zooKeeperPrefix = "client-"
+	zooKeeperPrefix = "c"
 	sessionTimeout  = 40 * time.Second
 )
 
 type zooKeeper struct {
+	// packed clients put many writes in a multi.
+	packed bool
 	// path is a jar, or a directory of jars if wildcard is set.
 	path, wildcard string
 }
 
-func (*zooKeeper) Facts() Facts {
-	return Facts{
+func (z *zooKeeper) Facts() Facts {
+	facts := Facts{
 		Name: "zookeeper", Title: "ZooKeeper", Program: "zookeeper",
 		Supply: "ZooKeeper's jar or the lib directory of a release, by default Debian's (zookeeper); java must be in PATH",
-		Sizes:  crashTolerantSizes, Syncs: true, FirstWindow: 8, MaxWindow: 512,
+		Sizes:  crashTolerantSizes, Syncs: true, Compiles: true, FirstWindow: 64, MaxWindow: 8192,
+		Caveats: []string{
+			"Its limit on outstanding requests is lifted, and it commits in batches of the ensemble's size, as its administrator's guide advises for many writes.",
+			"It runs without TLS, which favours it. The lab purges its old logs.", javaCaveat,
+		},
 	}
+	if z.packed {
+		return facts.packed()
+	}
+	return facts
 }
 
 func (z *zooKeeper) Locate(ctx context.Context, path string) (string, error) {
@@ -57,28 +67,40 @@ func (z *zooKeeper) Deploy(ctx context.Context, plan Plan) (Deployment, error) {
 	tuning := []string{
 		"tickTime=2000", fmt.Sprint("initLimit=", 10*plan.patience()), fmt.Sprint("syncLimit=", 5*plan.patience()),
 		"preAllocSize=4096", "maxClientCnxns=0", "admin.enableServer=false", "4lw.commands.whitelist=srvr",
+		// The leader, which has all the clients, would take only its share of the default 1,000.
+		"globalOutstandingLimit=10000000", fmt.Sprint("commitProcessor.maxCommitBatchSize=", len(plan.Replicas)),
+		"snapSizeLimitInKb=32768", // Each snapshot starts a new log, so that old ones can go.
 	}
 	shared := append([]string{"dataDir=data"}, tuning...)
+	// The highest id wins the first election, and goes to the first replica.
+	id := func(replica int) int { return len(plan.Replicas) - replica }
 	for replica, address := range plan.addresses(peerPort) {
-		shared = append(shared, fmt.Sprintf("server.%d=%s:%d", replica+1, address, plan.Ports[replica]+thirdPort))
+		shared = append(shared, fmt.Sprintf("server.%d=%s:%d", id(replica), address, plan.Ports[replica]+thirdPort))
 	}
-	deployment, err := plan.deploy(ctx, "zookeeper", z.path, func(replica int, path string) (host.Files, []string) {
+	deployment, err := plan.deploy(ctx, z.Facts().Name, z.path, func(replica int, path string) (host.Files, []string) {
 		own := []string{"clientPortAddress=" + plan.Replicas[replica].Address, fmt.Sprint("clientPort=", plan.Ports[replica]+clientPort)}
-		files := host.Files{"zoo.cfg": lines(append(own, shared...)), "data/myid": fmt.Append(nil, replica+1)}
+		files := host.Files{"zoo.cfg": lines(append(own, shared...)), "data/myid": fmt.Append(nil, id(replica))}
 		return files, append(plan.java(), "-cp", filepath.Join(path, z.wildcard), zooKeeperServer, "zoo.cfg")
 	})
+	for replica := range deployment.Commands {
+		deployment.Commands[replica].Purge = "data/version-2/log.*" // ZooKeeper's own purge runs at most once an hour.
+	}
 	deployment.Settings = strings.Join(append(tuning, plan.java()...), " ")
 	return deployment, err
 }
 
-func (*zooKeeper) Open(target Target) (Session, error) { return zooSession(target.Addresses), nil }
+func (z *zooKeeper) Open(target Target) (Session, error) {
+	return zooSession{target.Addresses, z.packed}, nil
+}
 
-// A zooSession is the servers' client addresses.
-type zooSession []string
+type zooSession struct {
+	servers []string
+	packed  bool
+}
 
 // modes has each server's role, or an empty string if it does not serve.
 func (s zooSession) modes(ctx context.Context) ([]string, error) {
-	return host.Each(s, func(_ int, address string) (string, error) {
+	return host.Each(s.servers, func(_ int, address string) (string, error) {
 		connection, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 		if err != nil {
 			return "", err
@@ -143,23 +165,18 @@ func (s zooSession) Client(ctx context.Context, seat Seat) (load.Client, error) 
 		connection.Close()
 		return nil, err
 	}
-	return load.Blocking{
-		Call: func(_ context.Context, entry []byte) error {
-			_, err := connection.Set(path, entry, -1)
-			return err
-		},
-		Release: func() error {
-			connection.Close()
-			return nil
-		},
-	}, nil
+	writer := zooWriter{connection, path}
+	if s.packed {
+		return &load.Packer{Most: packedWrites, Call: writer.setAll, Release: writer.close}, nil
+	}
+	return load.Blocking{Call: writer.set, Release: writer.close}, nil
 }
 
 func (zooSession) Close() {}
 
 func (s zooSession) connect(first int) (*zk.Conn, error) {
-	connection, _, err := zk.Connect(s, sessionTimeout,
-		zk.WithHostProvider(&serversInTurn{servers: s, next: first}), zk.WithLogger(log.New(io.Discard, "", 0)))
+	connection, _, err := zk.Connect(s.servers, sessionTimeout,
+		zk.WithHostProvider(&serversInTurn{servers: s.servers, next: first}), zk.WithLogger(log.New(io.Discard, "", 0)))
 	return connection, err
 }
 
@@ -177,4 +194,31 @@ func (s *serversInTurn) Next() (server string, triedAll bool) {
 	server, triedAll = s.servers[s.next%len(s.servers)], s.tried > 0 && s.tried%len(s.servers) == 0
 	s.next, s.tried = s.next+1, s.tried+1
 	return server, triedAll
+}
+
+// A zooWriter sets one node again and again.
+type zooWriter struct {
+	connection *zk.Conn
+	path       string
+}
+
+const anyVersion = -1
+
+func (w zooWriter) set(_ context.Context, entry []byte) error {
+	_, err := w.connection.Set(w.path, entry, anyVersion)
+	return err
+}
+
+func (w zooWriter) setAll(_ context.Context, entries [][]byte) error {
+	sets := make([]any, len(entries))
+	for i, entry := range entries {
+		sets[i] = &zk.SetDataRequest{Path: w.path, Data: entry, Version: anyVersion}
+	}
+	_, err := w.connection.Multi(sets...)
+	return err
+}
+
+func (w zooWriter) close() error {
+	w.connection.Close()
+	return nil
 }

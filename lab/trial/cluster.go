@@ -20,6 +20,8 @@ const (
 	closeTimeout = time.Minute
 	// niceness lets the load run first where it shares cores with the replicas.
 	niceness = 10
+	// headStart has a replica that should lead running before the others can elect one.
+	headStart = 2 * time.Second
 )
 
 // Options describe a trial.
@@ -100,6 +102,11 @@ func (c *Cluster) launch(ctx context.Context) (err error) {
 	c.processes, err = host.Each(c.Commands, func(replica int, command host.Command) (host.Process, error) {
 		if !c.options.AsShipped {
 			command.Niceness = niceness
+		}
+		if c.options.FirstLeads && replica > 0 {
+			if err := Sleep(ctx, headStart); err != nil {
+				return host.Process{}, err
+			}
 		}
 		return c.Site.Replicas[replica].Start(ctx, command)
 	})

@@ -8,12 +8,8 @@ import (
 	"github.com/carousel-log/carousel/lab/load"
 )
 
-const (
-	// A larger window is worth its latency if it gains this much.
-	worthwhileGain = 1.08
-	// After a gain this large, the peak is still far away.
-	steepGain = 2.5
-)
+// A larger window is worth its latency if it gains this much.
+const worthwhileGain = 1.08
 
 // A Step is one window that the search tried.
 type Step struct {
@@ -21,55 +17,85 @@ type Step struct {
 	PerSecond float64 `json:"requests_per_second"`
 }
 
-// Search raises each client's window, from first up to most, until throughput
-// stops rising. It returns the smallest that came near the best, since latency
-// surges beyond it.
-func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Duration) (int, []Step, error) {
+// A Search is the outcome of looking for the peak.
+type Search struct {
+	// Chosen is the smallest window that came near the best, since latency surges beyond it.
+	Chosen Step
+	Steps  []Step
+	// Capped says that throughput was still rising at the largest window allowed.
+	Capped bool
+}
+
+// Search varies each client's window, from first and up to most, until it has found where throughput stops rising.
+func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Duration) (Search, error) {
 	// A window that turns over within a step is cheap to look beyond.
 	quick := func(step Step) bool {
 		return float64(step.Window*c.options.Clients) < step.PerSecond*stepTime.Seconds()/2
 	}
+	answered := false
 	return climb(first, most, quick, func(window int) (float64, error) {
 		if err := c.SetPace(ctx, load.Pace{Window: window}); err != nil {
 			return 0, err
 		}
-		// Whatever the latency, a step must see the window turn over.
-		turns := func(count int64, least time.Duration) (Span, error) {
-			return c.watchUntil(ctx, func(span Span) bool {
-				turned := span.Acknowledged >= count*int64(window*c.options.Clients)
-				return span.Elapsed >= least && turned || span.Elapsed >= c.options.Patience/4
-			})
-		}
-		if _, err := turns(1, stepTime/4); err != nil {
+		if _, err := c.turn(ctx, window, 1, stepTime/4); err != nil {
 			return 0, err
 		}
-		span, err := turns(2, stepTime)
+		span, err := c.turn(ctx, window, 2, stepTime)
+		if answered = answered || span.Acknowledged > 0; err == nil && !answered {
+			err = span.Stalled()
+		}
 		return span.PerSecond(), err
 	})
 }
 
-// climb stops at a step that gains little. If that was quick it allows one more, lest noise hide the peak.
-func climb(first, most int, quick func(Step) bool, try func(window int) (perSecond float64, err error)) (int, []Step, error) {
-	var steps []Step
-	best, flat := 0.0, 0
-	for window := min(first, most); ; {
-		rate, err := try(window)
-		if err != nil {
-			return 0, steps, err
-		}
-		step, previous := Step{window, rate}, best
-		steps, best, flat = append(steps, step), max(best, rate), flat+1
-		if rate > previous*worthwhileGain {
+// turn watches until a window has turned over some times, whatever the latency,
+// and until the writes that a larger one left open have ended.
+func (c *Cluster) turn(ctx context.Context, window, times int, least time.Duration) (Span, error) {
+	open := window * c.options.Clients
+	return c.watchUntil(ctx, func(span Span) bool {
+		turned := span.Acknowledged >= int64(times*open) && span.InFlight <= open
+		return span.Elapsed >= least && turned || span.Elapsed >= c.options.Patience/4
+	})
+}
+
+// A climber keeps its steps in the order of their windows.
+type climber struct {
+	Search
+	best float64
+	try  func(window int) (perSecond float64, err error)
+}
+
+func climb(first, most int, quick func(Step) bool, try func(window int) (perSecond float64, err error)) (Search, error) {
+	c := climber{try: try}
+	err := c.ascend(min(first, most), most, quick)
+	// If the smallest window tried is enough, so may a smaller one be.
+	for err == nil && c.best > 0 && c.Chosen == c.Steps[0] && c.Chosen.Window > 1 {
+		_, err = c.step(c.Chosen.Window / 2)
+	}
+	return c.Search, err
+}
+
+// ascend stops at a step that gains little. If that was quick it allows one more, lest noise hide the peak.
+func (c *climber) ascend(window, most int, quick func(Step) bool) error {
+	for flat := 0; ; {
+		previous := c.best
+		step, err := c.step(window)
+		if flat++; step.PerSecond > previous*worthwhileGain {
 			flat = 0
 		}
-		if window == most || flat == 2 || flat == 1 && !quick(step) {
-			break
+		if err != nil || window == most || flat == 2 || flat == 1 && !quick(step) {
+			c.Capped = window == most && flat == 0
+			return err
 		}
-		if window *= 2; rate > previous*steepGain {
-			window *= 2
-		}
-		window = min(window, most)
+		window = min(2*window, most)
 	}
-	near := slices.IndexFunc(steps, func(step Step) bool { return step.PerSecond*worthwhileGain >= best })
-	return steps[near].Window, steps, nil
+}
+
+func (c *climber) step(window int) (Step, error) {
+	rate, err := c.try(window)
+	step := Step{window, rate}
+	c.Steps, c.best = append(c.Steps, step), max(c.best, rate)
+	slices.SortFunc(c.Steps, func(a, b Step) int { return a.Window - b.Window })
+	c.Chosen = c.Steps[slices.IndexFunc(c.Steps, func(step Step) bool { return step.PerSecond*worthwhileGain >= c.best })]
+	return step, err
 }

@@ -14,13 +14,37 @@ func TestSearchStopsWhereThroughputDoes(t *testing.T) {
 	}{
 		"saturates":     {func(w float64) float64 { return min(w, 128) }, 128},
 		"collapses":     {func(w float64) float64 { return min(w, 32*32/w) }, 32},
-		"dips once":     {func(w float64) float64 { return min(w, 128) * min(1, 0.1+math.Abs(w-32)) }, 256},
+		"dips once":     {func(w float64) float64 { return min(w, 128) * min(1, 0.1+math.Abs(w-32)) }, 128},
+		"starts beyond": {func(w float64) float64 { return min(w, 2) }, 2},
 		"never stops":   {func(w float64) float64 { return w }, 1000},
 		"never answers": {func(float64) float64 { return 0 }, 8},
 	} {
-		window, steps, err := climb(8, 1000, func(step Step) bool { return step.PerSecond > 0 }, func(window int) (float64, error) { return c.rate(float64(window)), nil })
-		if err != nil || window != c.want || len(steps) > 6 {
-			t.Errorf("%s: window %d after %v, %v", name, window, steps, err)
+		found, err := climb(8, 1000, func(step Step) bool { return step.PerSecond > 0 }, func(window int) (float64, error) { return c.rate(float64(window)), nil })
+		if err != nil || found.Chosen.Window != c.want || len(found.Steps) > 8 || found.Capped != (name == "never stops") {
+			t.Errorf("%s: %+v, %v", name, found, err)
+		}
+	}
+}
+
+func TestWarmUpEndsWhenTheRateStopsRising(t *testing.T) {
+	for name, c := range map[string]struct {
+		known   float64
+		rates   []int64
+		settled bool
+	}{
+		"warm from the search": {100, []int64{103}, true},
+		"cold":                 {0, []int64{10, 50, 100, 102}, true},
+		"silent at first":      {100, []int64{0, 0, 99}, true},
+		"still rising":         {0, []int64{10, 20, 30, 40, 50}, false},
+	} {
+		spans := 0
+		settled, err := settle(c.known, 5*time.Second, func() (span Span, _ error) {
+			span.Elapsed, span.Acknowledged = time.Second, c.rates[spans]
+			spans++
+			return span, nil
+		})
+		if err != nil || settled != c.settled || spans != len(c.rates) {
+			t.Errorf("%s: settled %t after %d spans, %v", name, settled, spans, err)
 		}
 	}
 }

@@ -2,6 +2,8 @@ package trial
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/carousel-log/carousel/lab/host"
@@ -14,6 +16,15 @@ import (
 type Span struct {
 	load.Sample
 	Ticks []Tick
+}
+
+// Stalled is the error for a span with no acknowledgement.
+func (s Span) Stalled() error {
+	text := fmt.Sprintf("no write was acknowledged in %s", s.Elapsed.Round(time.Second/10))
+	if s.LastError != "" {
+		text += ": " + s.LastError
+	}
+	return errors.New(text)
 }
 
 // A Tick counts the acknowledgements since the one before, about 100 ms earlier.
@@ -41,14 +52,6 @@ func (c *Cluster) sample(ctx context.Context) (all load.Sample, err error) {
 // Watch records the clients for a time.
 func (c *Cluster) Watch(ctx context.Context, duration time.Duration) (Span, error) {
 	return c.watchUntil(ctx, func(span Span) bool { return span.Elapsed >= duration })
-}
-
-// WarmUp lets the load run for a time, and at least until it gets an answer.
-func (c *Cluster) WarmUp(ctx context.Context, least time.Duration) error {
-	_, err := c.watchUntil(ctx, func(span Span) bool {
-		return span.Elapsed >= least && (span.Acknowledged > 0 || span.Elapsed >= c.options.Patience/2)
-	})
-	return err
 }
 
 func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (span Span, err error) {
