@@ -15,7 +15,7 @@ func (p *point) firstWindow() int {
 	switch emulated := p.Network == Emulated; {
 	case p.smaller.Measurement != nil && emulated && p.facts.Layout != testbed.Star:
 		// The rate stays, and the way round grows.
-		window = p.smaller.Window * min(p.replicas, 2*p.smaller.Replicas) / p.smaller.Replicas / 2
+		window = p.smaller.Window * p.replicas / p.smaller.Replicas / 2
 	case p.smaller.Measurement != nil:
 		window = p.smaller.Window / 2
 	case emulated:
