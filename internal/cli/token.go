@@ -84,7 +84,7 @@ func loadTokenFiles(dir string) (files tokenFiles, err error) {
 			err = files.add(filepath.Join(replica, config.TokensFile))
 		}
 	}
-	if err == nil && len(files.paths) == 0 {
+	if len(files.paths) == 0 && (err == nil || errors.Is(err, fs.ErrNotExist)) {
 		err = fmt.Errorf("%s is neither a replica's directory nor a cluster's, nor that of a gateway which has been started", dir)
 	}
 	return files, err
