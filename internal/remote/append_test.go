@@ -233,6 +233,21 @@ func TestAWrongTokenIsNamed(t *testing.T) {
 	require.NoError(t, w.Status(t.Context()).Trouble)
 }
 
+func TestAClientWaitsForTheOnlyReplicaThatGaveItAToken(t *testing.T) {
+	c, _ := start(t, apitest.Options{})
+	c.Client.DefaultToken, c.Client.Tokens = "", map[cluster.ID]string{4: c.Client.DefaultToken}
+	c.Replicas[4].Stop()
+	_, err := connectTo(t, c, Options{Timeout: time.Second}).Append(t.Context(), "", nil)
+	require.ErrorContains(t, err, "no progress for 1s")
+	require.NotErrorIs(t, err, ErrDenied)
+
+	for _, tokens := range []map[cluster.ID]string{nil, {3: "wrong"}} {
+		c.Client.Tokens = tokens
+		_, err = connectTo(t, c, Options{}).Append(t.Context(), "", nil)
+		require.ErrorIs(t, err, ErrDenied)
+	}
+}
+
 func withoutQuorum(c *apitest.Cluster) {
 	for _, r := range c.Replicas {
 		r.Misbehave(c.Stale())

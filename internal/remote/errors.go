@@ -107,6 +107,16 @@ func (f failures) lasting(enough int) error {
 	return nil
 }
 
+func (f failures) of(peers []*peer) failures {
+	theirs := failures{}
+	for _, p := range peers {
+		if err := f[p.ID]; err != nil {
+			theirs[p.ID] = err
+		}
+	}
+	return theirs
+}
+
 func (f failures) count(target error) (count int) {
 	for _, err := range f {
 		if errors.Is(err, target) {

@@ -120,7 +120,7 @@ func (r *route) repeat(ctx context.Context, round func(*view, []*peer) bool) err
 		case round(v, peers):
 			return nil
 		}
-		if err := r.regroup(ctx, v, len(peers)); err != nil {
+		if err := r.regroup(ctx, v, peers); err != nil {
 			return err
 		}
 	}
@@ -128,16 +128,26 @@ func (r *route) repeat(ctx context.Context, round func(*view, []*peer) bool) err
 }
 
 // regroup comes between two rounds. It returns a failure that no round will cure.
-func (r *route) regroup(ctx context.Context, v *view, candidates int) error {
+func (r *route) regroup(ctx context.Context, v *view, candidates []*peer) error {
 	defer clear(r.failures)
 	if r.view.Load() != v || r.discover(ctx, v, r.failures) {
 		return nil
 	}
-	if err := r.failures.lasting(min(v.ring.Faulty()+1, candidates)); err != nil {
+	hosts := r.hosts(candidates)
+	if err := r.failures.of(hosts).lasting(min(v.ring.Faulty()+1, len(hosts))); err != nil {
 		return err
 	}
 	r.pause = min(max(2*r.pause, firstPause), lastPause)
 	return sleep(ctx, min(r.pause, r.remaining()))
+}
+
+// hosts returns the replicas that gave the client a token, or all if none did.
+// That the others deny it is expected, and says nothing of a host that is restarting.
+func (r *route) hosts(peers []*peer) []*peer {
+	if hosts := slices.DeleteFunc(slices.Clone(peers), func(p *peer) bool { return r.settings.Token(p.ID) == "" }); len(hosts) > 0 {
+		return hosts
+	}
+	return peers
 }
 
 // giveUp names the missing replicas if that is the trouble, and otherwise what each said.
@@ -147,7 +157,11 @@ func (r *route) giveUp(ctx context.Context) error {
 			return fmt.Errorf("no progress for %s: %w", r.options.Timeout, trouble)
 		}
 	}
-	return fmt.Errorf("no progress for %s%s", r.options.Timeout, r.last.summary())
+	causes := r.last.of(r.hosts(r.view.Load().peers))
+	if len(causes) == 0 {
+		causes = r.last
+	}
+	return fmt.Errorf("no progress for %s%s", r.options.Timeout, causes.summary())
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
