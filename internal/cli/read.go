@@ -2,6 +2,7 @@ package cli
 
 import (
 	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -9,6 +10,9 @@ import (
 	"github.com/carousel-log/carousel/internal/cli/entryio"
 	"github.com/carousel-log/carousel/internal/remote"
 )
+
+// readGCPercent spares the collector, which in so small a heap would run every few pages.
+const readGCPercent = 400
 
 type readFlags struct {
 	clientFlags
@@ -46,6 +50,9 @@ func (f *readFlags) run(command *cobra.Command, _ []string) error {
 		return err
 	}
 	defer c.Close()
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(readGCPercent)
+	}
 	if !command.Flags().Changed("count") {
 		f.count = remote.All
 	}

@@ -9,13 +9,10 @@ import (
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/wire"
-	"github.com/carousel-log/carousel/internal/rpc"
 )
 
 // All is a count with no limit.
 const All = math.MaxUint64
-
-const saltBytes = len(merkle.Salt{})
 
 // A Page is a run of entries that is proved to be in the log.
 type Page struct {
@@ -61,7 +58,7 @@ func (c *Cluster) lengthFor(ctx context.Context, end uint64) (uint64, error) {
 func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) error) error {
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
-	for r := (&pager{route: c.newRoute(reading), life: ctx}); from < end; r.progress() {
+	for r, first := c.newPager(ctx), from; from < end; r.progress() {
 		page, err := r.page(from, end-from)
 		if err != nil {
 			return err
@@ -70,6 +67,9 @@ func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) 
 			// The log is idle, or the replica hides its growth; the others will tell.
 			err = c.newRoute(polling).catchUp(ctx)
 		} else {
+			if from > first { // Many callers want only one page.
+				r.lookAhead(page, end)
+			}
 			from += uint64(page.Entries.Count())
 			err = visit(page)
 		}
@@ -78,29 +78,6 @@ func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) 
 		}
 	}
 	return nil
-}
-
-// A pager fetches a page while the one before it is checked and visited.
-type pager struct {
-	*route
-	life  context.Context // of the read, which must end it
-	begun bool            // many callers want only the first page
-	ahead *fetch
-}
-
-// fetch takes the one that is under way, if that is the one wanted. It may
-// have failed only because the caller took long, so then it is made again.
-func (r *pager) fetch(ctx context.Context, p *peer, from, count uint64) (*rpc.FetchResponse, error) {
-	if ahead := r.ahead; ahead != nil {
-		r.ahead = nil
-		defer ahead.cancel()
-		if ahead.peer == p && ahead.from == from {
-			if response, err := ahead.await(ctx); err == nil || ctx.Err() != nil {
-				return response, err
-			}
-		}
-	}
-	return p.proof().Fetch(ctx, r.fetchRequest(from, count))
 }
 
 // page returns nil if the entry at from is not known to have committed.
@@ -120,9 +97,6 @@ func (r *pager) page(from, count uint64) (page *Page, err error) {
 		}
 		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath()}
 		if page.certificate, err = r.believe(ctx, p, response.Proof.GetCertificate()); err == nil {
-			if got := uint64(len(page.salts) / saltBytes); r.begun && got < count && from+got < page.certificate.Header.Length {
-				r.ahead = r.startFetch(r.life, p, from+got, count-got)
-			}
 			err = page.fill(response.Entries, count)
 		}
 		if err != nil {
@@ -130,12 +104,12 @@ func (r *pager) page(from, count uint64) (page *Page, err error) {
 		}
 		return err
 	})
-	r.begun = true
 	return page, err
 }
 
 // fill takes entries if the page's proof holds for them.
 func (p *Page) fill(packed []byte, most uint64) (err error) {
+	const saltBytes = len(merkle.Salt{})
 	p.Entries, err = wire.ParseEntries(packed)
 	if count := p.Entries.Count(); err == nil && (uint64(count) > most || len(p.salts) != count*saltBytes) {
 		err = errors.New("it has too many entries, or the wrong number of salts")

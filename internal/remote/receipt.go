@@ -25,7 +25,7 @@ func (c *Cluster) Receipt(ctx context.Context, index, epoch uint64) (*receipt.Re
 	} else if index >= length {
 		return nil, fmt.Errorf("there is no entry %d: the log has %d entries", index, length)
 	}
-	r := c.newRoute(reading)
+	r := c.newPager(ctx)
 	page, err := r.presentPage(ctx, index)
 	if err != nil {
 		return nil, err
@@ -38,9 +38,9 @@ func (c *Cluster) Receipt(ctx context.Context, index, epoch uint64) (*receipt.Re
 }
 
 // presentPage gives members that have only just changed a moment to commit their first block.
-func (r *route) presentPage(ctx context.Context, index uint64) (*Page, error) {
+func (r *pager) presentPage(ctx context.Context, index uint64) (*Page, error) {
 	for deadline := time.Now().Add(r.glance()); ; r.current = nil {
-		page, err := (&pager{route: r, life: ctx}).page(index, 1)
+		page, err := r.page(index, 1)
 		if err != nil || page.certificate.Header.Epoch == r.view.Load().ring.Epoch || time.Now().After(deadline) {
 			return page, err
 		}

@@ -6,7 +6,8 @@ import (
 )
 
 // pieceBytes is how much is written at once, so that a slow client can be told from a stalled one.
-const pieceBytes = 64 << 10
+// With the header of its HTTP/2 frame it fills four records of TLS, each of which is a system call.
+const pieceBytes = 64<<10 - 9
 
 // A response is written at the cost of its call.
 type response struct {

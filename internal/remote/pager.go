@@ -1,0 +1,109 @@
+package remote
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/carousel-log/carousel/internal/base/merkle"
+	"github.com/carousel-log/carousel/internal/rpc"
+)
+
+const (
+	// maxPoll bounds how long a replica holds a fetch that it cannot answer yet.
+	maxPoll = 2 * time.Second
+	// pagesAhead keep the replica and the link busy while a page is checked and visited.
+	pagesAhead = 3
+	// A page that ends under a stored node of the tree is proved without reading its neighbours.
+	pageGroup = 1 << merkle.StoredStride
+	// A replica's own page holds a little more than either of these.
+	aheadBytes   = 480 << 10
+	aheadEntries = 7680
+)
+
+// A pager is the route of a read, with the pages that it has asked for before they are wanted.
+type pager struct {
+	*route
+	life  context.Context // of the read, which must end it
+	ahead []*fetch        // in order, all at one replica
+}
+
+// A fetch is one of those.
+type fetch struct {
+	peer      *peer
+	from, end uint64
+	cancel    context.CancelFunc
+
+	done     chan struct{}
+	response *rpc.FetchResponse
+	err      error
+}
+
+func (c *Cluster) newPager(ctx context.Context) *pager {
+	return &pager{route: c.newRoute(reading), life: ctx}
+}
+
+func (r *pager) request(from, count uint64) *rpc.FetchRequest {
+	return &rpc.FetchRequest{From: from, Count: count, Wait: durationpb.New(min(r.patience()/2, maxPoll))}
+}
+
+// lookAhead asks for what follows a page, as far as its certificate reaches. It expects entries of the same size.
+func (r *pager) lookAhead(page *Page, end uint64) {
+	count := page.Entries.Count()
+	from, stride := page.First+uint64(count), uint64(min(max(1, aheadBytes*count/len(page.Entries.Packed())), aheadEntries))
+	if len(r.ahead) > 0 {
+		from = max(from, r.ahead[len(r.ahead)-1].end)
+	}
+	for end = min(end, page.certificate.Header.Length); len(r.ahead) < pagesAhead && from < end; {
+		to := from + stride
+		if stride > pageGroup {
+			to -= to % pageGroup
+		}
+		r.ahead, from = append(r.ahead, r.start(from, min(to, end))), to
+	}
+}
+
+func (r *pager) start(from, end uint64) *fetch {
+	ctx, cancel := context.WithCancel(r.life)
+	f, request := &fetch{peer: r.current, from: from, end: end, cancel: cancel, done: make(chan struct{})}, r.request(from, end-from)
+	go func() {
+		defer close(f.done)
+		defer cancel()
+		f.response, f.err = f.peer.proof().Fetch(ctx, request)
+	}()
+	return f
+}
+
+// fetch takes the first page ahead, or else fills the gap that a short one has left. A fetch
+// ahead may have failed only because the caller took long, so then it is made again.
+func (r *pager) fetch(ctx context.Context, p *peer, from, count uint64) (*rpc.FetchResponse, error) {
+	switch {
+	case len(r.ahead) == 0:
+	case r.ahead[0].peer != p || r.ahead[0].from < from:
+		r.forget()
+	case r.ahead[0].from > from:
+		count = r.ahead[0].from - from
+	default:
+		if response, err := r.await(ctx); err == nil {
+			return response, nil
+		}
+		r.forget()
+	}
+	return p.proof().Fetch(ctx, r.request(from, count))
+}
+
+func (r *pager) await(ctx context.Context) (*rpc.FetchResponse, error) {
+	f := r.ahead[0]
+	r.ahead[0], r.ahead = nil, r.ahead[1:]
+	defer context.AfterFunc(ctx, f.cancel)()
+	<-f.done
+	return f.response, f.err
+}
+
+func (r *pager) forget() {
+	for _, f := range r.ahead {
+		f.cancel()
+	}
+	r.ahead = nil
+}
