@@ -2,7 +2,6 @@ package cli
 
 import (
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -10,9 +9,6 @@ import (
 	"github.com/carousel-log/carousel/internal/cli/entryio"
 	"github.com/carousel-log/carousel/internal/remote"
 )
-
-// readGCPercent spares the collector, which in so small a heap would run every few pages.
-const readGCPercent = 400
 
 type readFlags struct {
 	clientFlags
@@ -50,9 +46,6 @@ func (f *readFlags) run(command *cobra.Command, _ []string) error {
 		return err
 	}
 	defer c.Close()
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(readGCPercent)
-	}
 	if !command.Flags().Changed("count") {
 		f.count = remote.All
 	}
@@ -62,7 +55,10 @@ func (f *readFlags) run(command *cobra.Command, _ []string) error {
 	if f.format == entryio.Lines && isTerminal(os.Stdout) {
 		writer.Output = printable.Writer{To: writer.Output}
 	}
-	write := func(page *remote.Page) error { return writer.Write(page.First, &page.Entries) }
+	write := func(page *remote.Page) error {
+		defer page.Recycle()
+		return writer.Write(page.First, &page.Entries)
+	}
 	if !f.follow {
 		return c.Read(command.Context(), f.from, f.count, write)
 	}

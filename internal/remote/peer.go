@@ -22,6 +22,7 @@ import (
 const (
 	connectTimeout = 10 * time.Second
 	idleTimeout    = 90 * time.Second
+	idleBulk       = 2 * time.Second
 	// A replica that failed goes last for a while, and one that lied for longer.
 	shunFailure = 10 * time.Second
 	shunLie     = time.Hour
@@ -33,6 +34,7 @@ const (
 type peer struct {
 	cluster.Member
 	transport *http.Transport
+	bulk      caller // see fetchBulk
 	proof     func() rpc.ProofServiceClient
 	log       func() rpc.LogServiceClient
 	lot       uint64 // random; it orders replicas that serve equally well
@@ -61,6 +63,10 @@ func dial(member cluster.Member, token string, security *tls.Config) *peer {
 		TLSHandshakeTimeout: connectTimeout, IdleConnTimeout: idleTimeout, DisableCompression: true,
 		HTTP2: &http.HTTP2Config{MaxReadFrameSize: 256 << 10, SendPingTimeout: 2 * connectTimeout, PingTimeout: connectTimeout},
 	}}
+	p.bulk = caller{token: token, transport: &http.Transport{
+		DialContext: p.transport.DialContext, TLSClientConfig: security.Clone(), TLSHandshakeTimeout: connectTimeout,
+		IdleConnTimeout: idleBulk, MaxIdleConnsPerHost: pagesAhead, DisableCompression: true,
+	}}
 	p.transport.Protocols.SetHTTP2(true)
 	caller, url := caller{p.transport, token}, "https://"+member.ClientAddress
 	options := []connect.ClientOption{connect.WithReadMaxBytes(wire.MaxMessageBytes), connect.WithAcceptCompression("gzip", nil, nil)}
@@ -69,7 +75,10 @@ func dial(member cluster.Member, token string, security *tls.Config) *peer {
 	return p
 }
 
-func (p *peer) close() { p.transport.CloseIdleConnections() }
+func (p *peer) close() {
+	p.transport.CloseIdleConnections()
+	p.bulk.transport.CloseIdleConnections()
+}
 
 // A caller follows no redirect and uses no proxy, so a token goes to its member alone.
 type caller struct {

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ type Page struct {
 	salts       []byte
 	path        []byte
 	certificate *wire.Certificate
+	buffer      *bytes.Buffer // see Recycle
 }
 
 // Read visits up to count entries from an index on. Unless it stops at count, it
@@ -58,7 +60,7 @@ func (c *Cluster) lengthFor(ctx context.Context, end uint64) (uint64, error) {
 func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) error) error {
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
-	for r, first := c.newPager(ctx), from; from < end; r.progress() {
+	for r := c.newPager(ctx); from < end; r.progress() {
 		page, err := r.page(from, end-from)
 		if err != nil {
 			return err
@@ -67,9 +69,7 @@ func (c *Cluster) read(ctx context.Context, from, end uint64, visit func(*Page) 
 			// The log is idle, or the replica hides its growth; the others will tell.
 			err = c.newRoute(polling).catchUp(ctx)
 		} else {
-			if from > first { // Many callers want only one page.
-				r.lookAhead(page, end)
-			}
+			r.lookAhead(page, end)
 			from += uint64(page.Entries.Count())
 			err = visit(page)
 		}
@@ -95,7 +95,7 @@ func (r *pager) page(from, count uint64) (page *Page, err error) {
 		case len(response.Entries) == 0:
 			return nil
 		}
-		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath()}
+		page = &Page{First: from, salts: response.Salts, path: response.Proof.GetPath(), buffer: response.buffer}
 		if page.certificate, err = r.believe(ctx, p, response.Proof.GetCertificate()); err == nil {
 			err = page.fill(response.Entries, count)
 		}

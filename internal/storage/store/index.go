@@ -131,12 +131,20 @@ func (r *Reader) seek(v *view, from uint64, holds func(row) bool) (number uint64
 // until visit returns false. A visit may change what is wanted.
 func (r *Reader) scan(v *view, wanted func(row) bool, visit func(row) (bool, error)) error {
 	number, err := r.search(v, wanted)
+	if err != nil {
+		return err
+	}
+	return r.scanFrom(v, number, wanted, func(_ uint64, x row) (bool, error) { return visit(x) })
+}
+
+// scanFrom is scan when no row before a number is wanted.
+func (r *Reader) scanFrom(v *view, number uint64, wanted func(row) bool, visit func(uint64, row) (bool, error)) (err error) {
 	for more := true; more && err == nil; number++ {
 		var x row
 		if number, x, err = r.seek(v, number, wanted); err != nil || number >= v.rows {
 			break
 		}
-		more, err = visit(x)
+		more, err = visit(number, x)
 	}
 	return err
 }

@@ -21,6 +21,7 @@ type Reader struct {
 	founders    []cluster.Member // of epoch 0
 	view        atomic.Pointer[view]
 	recent      atomic.Pointer[decodedBatch]
+	lastRead    atomic.Uint64 // a row's number
 	nodes       nodeCache
 	damage      damage
 	skipped     int
@@ -76,20 +77,45 @@ func (r *Reader) Read(from uint64, visit func(salt merkle.Salt, entry []byte) bo
 		if from < v.base.frontier.Length {
 			return v.trimmed()
 		}
-		err := r.scan(v, func(x row) bool { return x.end > from }, func(x row) (bool, error) {
-			requests, err := r.requests(x)
-			if err != nil {
-				return false, err
-			}
-			skip := int(from - x.first())
-			from = x.end
-			return visitRun(requests[x.from:x.to], skip, visit), nil
-		})
+		err := r.read(v, &from, visit)
 		// Retention may have taken older rows from under the search, and left the wanted ones.
 		if !errors.Is(err, ErrTrimmed) || r.view.Load().base.row == v.base.row {
 			return err
 		}
 	}
+}
+
+func (r *Reader) read(v *view, from *uint64, visit func(merkle.Salt, []byte) bool) error {
+	wanted := func(x row) bool { return x.end > *from }
+	number, near := r.nearLastRead(v, *from)
+	if !near {
+		var err error
+		if number, err = r.search(v, wanted); err != nil {
+			return err
+		}
+	}
+	return r.scanFrom(v, number, wanted, func(number uint64, x row) (bool, error) {
+		requests, err := r.requests(x)
+		if err != nil {
+			return false, err
+		}
+		r.lastRead.Store(number)
+		skip := int(*from - x.first())
+		*from = x.end
+		return visitRun(requests[x.from:x.to], skip, visit), nil
+	})
+}
+
+// nearEntries is how far beyond the last read a seek from there still beats a search.
+const nearEntries = 1 << 14
+
+// nearLastRead returns the row that was read last, if an index is in it or soon after it.
+func (r *Reader) nearLastRead(v *view, index uint64) (number uint64, near bool) {
+	if number = r.lastRead.Load(); number < v.base.row || number >= v.rows {
+		return 0, false
+	}
+	x, err := r.row(number)
+	return number, err == nil && x.first() <= index && index < x.end+nearEntries
 }
 
 func visitRun(requests []wire.Request, skip int, visit func(merkle.Salt, []byte) bool) bool {

@@ -50,6 +50,7 @@ type connection struct {
 	headerReads  atomic.Int32
 
 	lastRead, sinceYield int // bytes
+	gathering            gathering
 }
 
 func newConnections(limit int) *connections {

@@ -6,7 +6,7 @@ import (
 )
 
 // pieceBytes is how much is written at once, so that a slow client can be told from a stalled one.
-// With the header of its HTTP/2 frame it fills four records of TLS, each of which is a system call.
+// With the header of an HTTP/2 frame it fills four records of TLS.
 const pieceBytes = 64<<10 - 9
 
 // A response is written at the cost of its call.
@@ -43,11 +43,18 @@ func (r *response) Write(p []byte) (written int, err error) {
 	for r.begun = true; written < len(p) && err == nil; {
 		var n int
 		r.lag.beginWait()
-		n, err = r.ResponseWriter.Write(p[written:min(len(p), written+pieceBytes)])
+		n, err = r.writePiece(p[written:min(len(p), written+pieceBytes)])
 		r.lag.endWait(n)
 		written += n
 	}
 	return written, err
+}
+
+func (r *response) writePiece(p []byte) (int, error) {
+	if request := r.call.request; len(p) < pieceBytes || request.ProtoMajor > 1 || request.TLS == nil {
+		return r.ResponseWriter.Write(p)
+	}
+	return r.call.connection.gather(func() (int, error) { return r.ResponseWriter.Write(p) })
 }
 
 // Flush ends a message. A failure shows at the next write.
