@@ -55,6 +55,7 @@ func (f *readFlags) run(command *cobra.Command, _ []string) error {
 	if f.format == entryio.Lines && isTerminal(os.Stdout) {
 		writer.Output = printable.Writer{To: writer.Output}
 	}
+	entryio.WidenPipe(os.Stdout)
 	write := func(page *remote.Page) error {
 		defer page.Recycle()
 		return writer.Write(page.First, &page.Entries)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/merkle"
@@ -117,7 +118,10 @@ func (p *Page) fill(packed []byte, most uint64) (err error) {
 	if err != nil {
 		return lief("its page fails: %w", err)
 	}
-	leaves, hasher := make([]digest.Digest, p.Entries.Count()), merkle.NewLeafHasher()
+	spare := spareLeaves.Get().(*[]digest.Digest)
+	defer spareLeaves.Put(spare)
+	*spare = slices.Grow((*spare)[:0], p.Entries.Count())
+	leaves, hasher := (*spare)[:p.Entries.Count()], merkle.NewLeafHasher()
 	for i, entry := range p.Entries.All() {
 		hasher.Add(&leaves[i], (*merkle.Salt)(p.salts[i*saltBytes:]), entry)
 	}

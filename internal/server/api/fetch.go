@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"connectrpc.com/connect"
@@ -13,7 +14,10 @@ import (
 	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
-const maxWait = 30 * time.Second
+const (
+	maxWait    = 30 * time.Second
+	usualSalts = 2048 // in a page
+)
 
 func (s proofService) Fetch(ctx context.Context, message *rpc.FetchRequest) (*rpc.FetchResponse, error) {
 	waiting, cancel := context.WithTimeout(ctx, min(message.Wait.AsDuration(), maxWait))
@@ -38,7 +42,7 @@ func (s proofService) provedPage(ctx context.Context, message *rpc.FetchRequest,
 	const saltBytes = len(merkle.Salt{})
 	var salts []byte
 	p, err := readPage(ctx, countWithin(message.From, message.Count, length), readPatience, func(p *page) error {
-		salts = salts[:0]
+		salts = slices.Grow(salts[:0], min(p.count, usualSalts)*saltBytes)
 		return s.read(message.From, func(salt merkle.Salt, entry []byte) bool {
 			salts = append(salts, salt[:]...)
 			return p.add(entry)
@@ -49,6 +53,7 @@ func (s proofService) provedPage(ctx context.Context, message *rpc.FetchRequest,
 	} else if err != nil {
 		return nil, err
 	}
+	p.call.AtEnd(p.release)
 	path, err := s.Backend.Prove(message.From, uint64(p.entries.Count()), length)
 	if err != nil {
 		return nil, failf(connect.CodeUnavailable, "entry %d cannot be proved here: %w", message.From, err)

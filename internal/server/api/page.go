@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"sync"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -29,8 +30,9 @@ type page struct {
 	entries wire.Entries
 
 	call       *endpoint.Call
-	count      int // the most entries
-	bytes      int // the size that ends it
+	buffer     *fullBuffer // of the entries, if it is shared
+	count      int         // the most entries
+	bytes      int         // the size that ends it
 	cost, held int
 	refusal    error // why the last entry was left out
 }
@@ -67,9 +69,27 @@ func (p *page) add(entry []byte) bool {
 		p.held += more
 	}
 	if size := wire.EntryOverhead + len(entry); p.entries.Count() == 0 {
-		p.entries = wire.NewEntries(make([]byte, min(p.count*size, p.bytes+size)))
+		p.entries = wire.NewEntries(p.allocate(min(p.count*size, p.bytes+size)))
 	}
 	return p.entries.Add(entry) == nil && p.entries.Count() < p.count && max(len(p.entries.Packed()), p.entries.Count()*entryCost/pageCopies) < p.bytes
 }
 
-func (p *page) release() { p.call.Release(p.held) }
+// Full pages share their buffers, so that a long read makes no garbage.
+type fullBuffer [pageBytes + holdBytes]byte
+
+var spareBuffers = sync.Pool{New: func() any { return new(fullBuffer) }}
+
+func (p *page) allocate(size int) []byte {
+	if size < len(p.buffer)/2 || size > len(p.buffer) {
+		return make([]byte, size)
+	}
+	p.buffer = spareBuffers.Get().(*fullBuffer)
+	return p.buffer[:]
+}
+
+// release comes when the entries have been sent.
+func (p *page) release() {
+	if p.call.Release(p.held); p.buffer != nil {
+		spareBuffers.Put(p.buffer)
+	}
+}

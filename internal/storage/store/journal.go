@@ -137,7 +137,11 @@ func (j *journal) header(offset uint64) (kind, Location, error) {
 
 // read returns a flushed record's kind and body.
 func (j *journal) read(location Location) (kind, []byte, error) {
-	data := make([]byte, headerBytes+int(location.Size))
+	return j.readInto(make([]byte, headerBytes+int(location.Size)), location)
+}
+
+// readInto is read, given room of the record's size.
+func (j *journal) readInto(data []byte, location Location) (kind, []byte, error) {
 	k, found, err := j.fill(data, location.Offset)
 	if err == nil && (found != location || segment.Checksum(location.Offset, data[headerBytes:]) != binary.BigEndian.Uint32(data[5:])) {
 		err = j.damage(location.Offset)

@@ -20,7 +20,7 @@ type Reader struct {
 	log         *slog.Logger
 	founders    []cluster.Member // of epoch 0
 	view        atomic.Pointer[view]
-	recent      atomic.Pointer[decodedBatch]
+	recent      recent
 	lastRead    atomic.Uint64 // a row's number
 	nodes       nodeCache
 	damage      damage
@@ -40,11 +40,6 @@ type view struct {
 	rows        uint64
 	certificate *wire.Certificate
 	transitions []wire.Transition
-}
-
-type decodedBatch struct {
-	location Location
-	requests []wire.Request
 }
 
 func (v *view) header() wire.Header {
@@ -71,6 +66,7 @@ func (r *Reader) First() uint64 { return r.view.Load().base.frontier.Length }
 func (r *Reader) Skipped() int { return r.skipped }
 
 // Read visits entries from an index on, until visit returns false or the log ends.
+// An entry's bytes last only as long as the visit.
 func (r *Reader) Read(from uint64, visit func(salt merkle.Salt, entry []byte) bool) error {
 	for {
 		v := r.view.Load()
@@ -95,14 +91,15 @@ func (r *Reader) read(v *view, from *uint64, visit func(merkle.Salt, []byte) boo
 		}
 	}
 	return r.scanFrom(v, number, wanted, func(number uint64, x row) (bool, error) {
-		requests, err := r.requests(x)
+		batch, err := r.batchOf(x)
 		if err != nil {
 			return false, err
 		}
+		defer batch.release()
 		r.lastRead.Store(number)
 		skip := int(*from - x.first())
 		*from = x.end
-		return visitRun(requests[x.from:x.to], skip, visit), nil
+		return visitRun(batch.Requests[x.from:x.to], skip, visit), nil
 	})
 }
 
@@ -132,17 +129,4 @@ func visitRun(requests []wire.Request, skip int, visit func(merkle.Salt, []byte)
 		skip -= request.Entries.Count()
 	}
 	return true
-}
-
-// requests keeps the last batch, which the next read and its proof tend to need again.
-func (r *Reader) requests(x row) ([]wire.Request, error) {
-	if recent := r.recent.Load(); recent != nil && recent.location == x.location {
-		return recent.requests, nil
-	}
-	var batch wire.Batch
-	if err := r.decode(x, &batch); err != nil {
-		return nil, err
-	}
-	r.recent.Store(&decodedBatch{x.location, batch.Requests})
-	return batch.Requests, nil
 }

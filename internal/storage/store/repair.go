@@ -22,7 +22,11 @@ type damage struct {
 
 // decode fills value from a committed record, and notes the record if it is damaged.
 func (r *Reader) decode(x row, value codec.Value) error {
-	err := r.journal.decode(x.location, value)
+	return r.failedAt(x, r.journal.decode(x.location, value))
+}
+
+// failedAt notes a row's record as damaged if that is why reading it failed.
+func (r *Reader) failedAt(x row, err error) error {
 	if !errors.Is(err, ErrDamaged) {
 		return err
 	}

@@ -156,13 +156,12 @@ func (r *Reader) stored(v *view, p place) (digest.Digest, error) {
 // leaf hashes an entry, and the rest of its group while it is at it.
 func (r *Reader) leaf(index uint64) (digest.Digest, error) {
 	var leaves [groupLeaves]digest.Digest
-	count, hasher := uint64(0), merkle.NewLeafHasher()
+	var count uint64
 	err := r.Read(index, func(salt merkle.Salt, entry []byte) bool {
-		hasher.Add(&leaves[count], &salt, entry)
+		leaves[count] = merkle.Leaf(salt, entry)
 		count++
 		return (index+count)%groupLeaves != 0
 	})
-	hasher.Close()
 	for i := range count {
 		r.nodes.put(place{0, index + i}, leaves[i])
 	}

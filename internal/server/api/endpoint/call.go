@@ -35,6 +35,7 @@ type Call struct {
 	claim      *quota.Claim
 	throttled  atomic.Bool
 	outcome    error // what the metrics count
+	atEnd      func()
 
 	mutex     sync.Mutex // held to interrupt, which must not happen once the handler has returned
 	abortedAt time.Time
@@ -77,11 +78,17 @@ func (c *Call) close() {
 	if c.cancel(nil); c.claim == nil {
 		return
 	}
+	if c.atEnd != nil {
+		c.atEnd()
+	}
 	c.server.calls.remove(c)
 	if c.claim.Close(); c.Account != "" {
 		c.connection.endCall()
 	}
 }
+
+// AtEnd sets the one function that runs when the answer has been written, or has failed.
+func (c *Call) AtEnd(do func()) { c.atEnd = do }
 
 // Hold counts memory against the call until Release or the call's end. Its error names the limit.
 func (c *Call) Hold(bytes int) error {

@@ -1,0 +1,8 @@
+//go:build !linux
+
+package entryio
+
+import "os"
+
+// WidenPipe does nothing on this system.
+func WidenPipe(*os.File) {}
