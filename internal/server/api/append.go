@@ -86,7 +86,7 @@ func beforeDeadline(ctx context.Context) (context.Context, context.CancelFunc) {
 	if end, set := ctx.Deadline(); set {
 		return context.WithTimeout(ctx, time.Until(end)*9/10)
 	}
-	return context.WithCancel(ctx)
+	return ctx, func() {}
 }
 
 // InDoubt is the failure of an append whose outcome is not known.

@@ -52,6 +52,8 @@ func (s proofService) ChangeMembers(ctx context.Context, message *rpc.ChangeMemb
 	}
 	ctx, cancel := beforeDeadline(ctx)
 	defer cancel()
+	ctx, giveUp := context.WithTimeout(ctx, commitTimeout)
+	defer giveUp()
 	submitted, err := s.submit(ctx, request)
 	if err == nil {
 		_, err = s.await(ctx, submitted)

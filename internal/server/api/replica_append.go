@@ -60,10 +60,8 @@ func (s *service) tooLarge(submitted submission) error {
 	return wire.EntryOverLimit(submitted.largest, &s.Backend.Status().Ring.Membership)
 }
 
-// await returns a submission's result, or why it has none in time.
+// await returns a submission's result, or why it has none when ctx ends.
 func (s *service) await(ctx context.Context, submitted submission) (ledger.Result, error) {
-	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
-	defer cancel()
 	select {
 	case result := <-submitted.result:
 		return result, nil
@@ -117,6 +115,8 @@ func (s replicaLog) NewSequence(context.Context) Sequence {
 		submitted, err := s.submit(ctx, request)
 		previous = request.Digest
 		return func(ctx context.Context) (uint64, error) {
+			ctx, cancel := context.WithTimeout(ctx, commitTimeout)
+			defer cancel()
 			first, err := s.index(ctx, submitted)
 			if err == nil {
 				unanswered.Add(-1)

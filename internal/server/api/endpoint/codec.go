@@ -15,6 +15,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/textfile"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/rpc"
 )
 
 const (
@@ -83,6 +84,9 @@ func decodeProto(encoded []byte, message proto.Message) error {
 
 // encodeJSON writes zeros out.
 func encodeJSON(buffer []byte, message proto.Message) ([]byte, error) {
+	if answer, ok := message.(*rpc.AppendResponse); ok && answer.Index != nil {
+		return encodeUsual(buffer, answer), nil
+	}
 	text, err := protojson.MarshalOptions{EmitDefaultValues: true}.MarshalAppend(buffer, message)
 	return append(text, '\n'), err
 }
@@ -94,6 +98,9 @@ func decodeJSON(text []byte, message proto.Message) (err error) {
 		if text, err = textfile.Decode(text); err != nil || len(text) == 0 {
 			return err
 		}
+	}
+	if request, ok := message.(*rpc.AppendRequest); ok && len(text) <= smallMessageBytes && decodeUsual(text, request) {
+		return nil
 	}
 	if err := measureJSON(text); err != nil {
 		return err

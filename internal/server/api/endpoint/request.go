@@ -21,7 +21,11 @@ var (
 
 // wellFormed names the mistakes that Connect would answer with a bare status.
 func wellFormed(r *http.Request, route Route) error {
-	kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	kind := r.Header.Get("Content-Type")
+	if route.Shape == Unary && r.Method == http.MethodPost && kind == "application/json" {
+		return nil
+	}
+	kind, _, _ = mime.ParseMediaType(kind)
 	switch {
 	case route.Handler == nil && r.Method == http.MethodPost && methodPath.MatchString(r.URL.Path):
 		return Failf(connect.CodeUnimplemented, "there is no such method; try %s", rpc.LogServiceStatusProcedure)
