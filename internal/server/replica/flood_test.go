@@ -20,7 +20,11 @@ import (
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
-const flooder = 4
+const (
+	flooder = 4
+	// floodSeconds includes the time that the flooder's successor takes to bypass it.
+	floodSeconds = 4
+)
 
 // deafLinks let a member go on reading the answers that its own engine never asked for.
 type deafLinks struct{ engine.Network }
@@ -100,11 +104,11 @@ func BenchmarkFlood(b *testing.B) {
 				healthy += appendFor(b, servers[3], time.Second, &number)
 				ctx, stop := context.WithCancel(b.Context())
 				go flood(ctx, servers[flooder], floods[name])
-				flooded += appendFor(b, servers[3], time.Second, &number)
+				flooded += appendFor(b, servers[3], floodSeconds*time.Second, &number)
 				stop()
 			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(100*float64(flooded)/float64(healthy), "%-of-healthy")
+			b.ReportMetric(100*float64(flooded)/floodSeconds/float64(healthy), "%-of-healthy")
 		})
 	}
 }

@@ -15,13 +15,15 @@ type Tally struct {
 	statement wire.Statement
 	slots     []slot // by position
 	count     int
-	news      []wire.Vote // at most two for each slot: a forgery, and the real vote
-	wary      bool        // a forgery was found, so every vote is checked as it comes
+	news      []wire.Vote  // at most two for each slot: a forgery, and the real vote
+	wary      bool         // a forgery was found, so every vote is checked as it comes
+	forgers   []cluster.ID // who sent one in their own name
 }
 
 type slot struct {
 	vote            wire.Vote
 	filled, checked bool
+	firstHand       bool // its voter sent it
 }
 
 // NewTally returns an empty tally.
@@ -55,6 +57,18 @@ func (t *Tally) Add(vote wire.Vote, check bool) bool {
 	return true
 }
 
+// FromItsVoter notes that the vote which Add has just taken came from that member itself.
+func (t *Tally) FromItsVoter(member cluster.ID) {
+	position, _ := t.ring.Position(member)
+	t.slots[position].firstHand = true
+}
+
+// TakeForgers returns the members whose own votes have proved false since it was last called.
+func (t *Tally) TakeForgers() (forgers []cluster.ID) {
+	forgers, t.forgers = t.forgers, nil
+	return forgers
+}
+
 // AddAll checks votes in one batch. If they all hold, it takes them and returns how many were news.
 func (t *Tally) AddAll(votes []wire.Vote) (news int, valid bool) {
 	if t.statement.Verify(t.ring, votes...) != nil {
@@ -84,13 +98,16 @@ func (t *Tally) fill(held *slot, vote wire.Vote, checked bool) {
 	if !held.filled {
 		t.count++
 	}
-	*held = slot{vote, true, checked}
+	*held = slot{vote: vote, filled: true, checked: checked}
 	t.news = append(t.news, vote)
 }
 
 // confirm checks a filled slot, and empties it if its vote is forged.
 func (t *Tally) confirm(held *slot) bool {
 	if held.checked = held.checked || t.statement.Verify(t.ring, held.vote) == nil; !held.checked {
+		if held.firstHand {
+			t.forgers = append(t.forgers, held.vote.Member)
+		}
 		*held, t.wary = slot{}, true
 		t.count--
 	}

@@ -26,6 +26,7 @@ type Subscriber struct {
 	since     uint64        // the serial of the last batch that the replica held when it activated its link
 	ownReach  uint64        // how much of its own lane it may have lost
 	servedAt  time.Duration // when it last took a batch or had none waiting
+	tookAt    time.Duration // when it last took one
 }
 
 // Repeating reports whether the subscriber asks for things again: it had been sent its
@@ -87,10 +88,12 @@ func (d *Downstream) Deactivate(peer cluster.ID) {
 // still takes what it is sent, and for the first time. It is nil if there is none.
 func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 	for _, s := range d.subscribers {
-		if !d.Waiting(s) {
+		waiting := d.Waiting(s)
+		if !waiting {
 			s.servedAt = now
 		}
-		if !s.OwnOnly && !s.repeating && now-s.servedAt <= patience {
+		// One that claims to have everything is never waiting, and must not keep the place.
+		if !s.OwnOnly && !s.repeating && now-s.servedAt <= patience && (waiting || s.OwedRounds || now-s.tookAt <= patience) {
 			return s
 		}
 	}
@@ -131,7 +134,7 @@ func (d *Downstream) Waiting(s *Subscriber) bool {
 // Take returns the longest-held batch that a subscriber lacks, and counts it as sent.
 func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	if held := d.nextSkipped(s); held != nil {
-		s.skipped, s.servedAt = s.skipped[1:], now
+		s.skipped, s.servedAt, s.tookAt = s.skipped[1:], now, now
 		return held.Location, true
 	}
 	position, location, found := d.next(s, false)
@@ -139,7 +142,7 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 		s.sent[position]++
 		s.repeating = s.sent[position] <= s.furthest[position]
 		s.furthest[position] = max(s.furthest[position], s.sent[position])
-		s.servedAt = now
+		s.servedAt, s.tookAt = now, now
 	}
 	return location, found
 }

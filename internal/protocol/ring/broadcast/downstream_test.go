@@ -80,7 +80,8 @@ func TestAnUnsyncedBatchStaysAndABypassedReplicaSendsOnlyItsOwn(t *testing.T) {
 }
 
 func TestASuccessorThatTakesNothingLosesFirstPlace(t *testing.T) {
-	d := NewDownstream(0, holding(run(7, 2, "a")...))
+	lanes := holding(run(7, 2, "a")...)
+	d := NewDownstream(0, lanes)
 	d.Activate(1, activation(false), 0)
 	far, near := d.Activate(3, activation(false), 0), d.Activate(1, activation(false), 0)
 	if takeAll(d, far); d.First(0, time.Second) != far {
@@ -89,7 +90,17 @@ func TestASuccessorThatTakesNothingLosesFirstPlace(t *testing.T) {
 	if d.Take(near, 0); d.First(time.Second, time.Second) != near {
 		t.Error("the ring successor is not served first")
 	}
-	if d.First(2*time.Second, time.Second) != far {
+	d.First(2*time.Second, time.Second)
+	if lanes.Add(run(5, 1, "b")[0]); d.First(2*time.Second, time.Second) != far {
 		t.Error("a stuck successor keeps the link to itself")
+	}
+}
+
+func TestASuccessorThatClaimsEverythingLosesFirstPlace(t *testing.T) {
+	d, claim := NewDownstream(0, holding(run(7, 2, "a")...)), activation(false)
+	claim.Lanes[7] = 1 << 40
+	d.Activate(1, claim, 0)
+	if far := d.Activate(3, activation(false), 2*time.Second); d.First(2*time.Second, time.Second) != far {
+		t.Error("a successor that is sent nothing leaves the next only what is spare")
 	}
 }

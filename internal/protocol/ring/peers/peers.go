@@ -18,6 +18,7 @@ type Peer struct {
 	Connected bool
 	Refused   bool // nothing listens at its address
 	WasUp     bool
+	Forger    bool // it has sent a false vote in its own name, so each is checked as it comes
 
 	Vector       *wire.Vector  // its latest
 	WelcomeUntil time.Duration // until when batches that it was asked for may still come

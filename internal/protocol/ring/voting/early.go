@@ -2,17 +2,23 @@ package voting
 
 import (
 	"slices"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
-// maxEarly bounds the messages that are kept for one peer.
-const maxEarly = 2 * wire.Window
+const (
+	// maxEarly bounds the messages that are kept for one peer.
+	maxEarly = 2 * wire.Window
+	// earlyWork is how much of one event goes into checking them.
+	earlyWork = 2 * time.Millisecond
+)
 
 // early holds votes that have overtaken their proposal, as straight ones can.
 type early struct {
 	messages []earlyVotes
+	due      []earlyVotes // their proposal has come
 }
 
 type earlyVotes struct {

@@ -49,14 +49,27 @@ func (v *Voter) ReceiveVotes(p *peers.Peer, votes *wire.Votes) error {
 	return nil
 }
 
-// receiveEarly counts the votes that overtook a proposal. Their senders pay only now,
-// or a sequencer that held proposals back could have correct ones paused.
+// receiveEarly takes up the votes that overtook a proposal.
 func (v *Voter) receiveEarly(ballot wire.Ballot) {
-	for _, message := range v.early.take(ballot, v.Blocks.Head().Height) {
-		if err := v.ReceiveVotes(message.from, message.votes); err != nil {
+	v.early.due = append(v.early.due, v.early.take(ballot, v.Blocks.Head().Height)...)
+	v.countEarly()
+}
+
+// countEarly counts some of them, since F may be whole forged quorums. Their senders pay
+// only now, or a sequencer that held proposals back could have correct ones paused.
+func (v *Voter) countEarly() {
+	for work := time.Duration(0); len(v.early.due) > 0; v.early.due = v.early.due[1:] {
+		if work >= earlyWork {
+			v.WakeAt(v.Now + earlyWork/2)
+			return
+		}
+		message := v.early.due[0]
+		if v.Waive(); v.ReceiveVotes(message.from, message.votes) != nil {
 			v.Spend(peers.ForgeryCost)
 		}
-		v.Peers.Charge(message.from, v.TakeSpent())
+		spent := v.TakeSpent()
+		v.Peers.Charge(message.from, spent)
+		work += spent
 	}
 }
 
@@ -70,8 +83,11 @@ func (v *Voter) add(p *peers.Peer, tally *agreement.Tally, votes []wire.Vote) (n
 		}
 	}
 	for _, vote := range votes {
-		if tally.Add(vote, !trusted && vote.Member != p.ID || vote.Member == v.Self.ID) {
-			news++
+		own := vote.Member == p.ID
+		if tally.Add(vote, !trusted && !own || own && p.Forger || vote.Member == v.Self.ID) {
+			if news++; own {
+				tally.FromItsVoter(vote.Member)
+			}
 		}
 	}
 	return news
@@ -104,6 +120,7 @@ func (v *Voter) compare(phase *blocks.Phase, other *wire.Votes) {
 // Certify turns full tallies into certificates. The highest commits the others too.
 func (v *Voter) Certify() {
 	t := v.Blocks
+	v.countEarly()
 	for _, round := range slices.Backward(t.Rounds()) {
 		if round.Height() <= t.DecidedTip().Height {
 			return
@@ -126,7 +143,13 @@ func (v *Voter) certify(round *blocks.Round, phase *blocks.Phase) bool {
 	if phase.Quorum != nil || !phase.Tally.Full() {
 		return phase.Quorum != nil
 	}
-	if phase.Quorum = phase.Tally.Certify(); phase.Quorum == nil {
+	phase.Quorum = phase.Tally.Certify()
+	for _, member := range phase.Tally.TakeForgers() {
+		forger := v.Peers.Get(member)
+		forger.Forger = true
+		v.Peers.Charge(forger, peers.ForgeryCost)
+	}
+	if phase.Quorum == nil {
 		v.Log.Debug("dropped forged votes", "block", round.Ballot.Block)
 		v.Route.Changed()
 		return false
