@@ -11,6 +11,12 @@ func workMutations() []Mutation {
 		{"endless-serving", "fetches are answered all at once, however long that takes", []Edit{
 			{engine + "fetch/share.go", "return s.Due(s.usedUntil)", "return true"},
 		}, parts("fetch", "AnsweredInSteps")},
+		{"early-quorums", "all the votes that overtook a proposal are checked in one event", []Edit{
+			{engine + "voting/votes.go", "if work >= earlyWork {", "if false {"},
+		}, parts("voting", "AFewAtAStep")},
+		{"trusted-forger", "a voter may spoil every batch check with a false vote of its own", []Edit{
+			{engine + "voting/votes.go", "forger.Forger = true", "_ = forger"},
+		}, parts("voting", "ForgedItsOwnVote")},
 		{"small-batches", "a block orders any number of one lane's small batches", []Edit{
 			{engine + "voting/sequencer.go", "const smallBatches = 32", "const smallBatches = 1 << 20"},
 		}, parts("voting", "FloodOfSmallBatches")},
