@@ -68,7 +68,7 @@ func figures(r results) []figure {
 	return []figure{
 		{"decay", "Throughput by size. Both axes are logarithmic, so a fall as 1/N is a straight line. Bars are one standard deviation of the runs.", decay, 1, 340},
 		{"like", "The same, with clients that pack requests apart from those that do not.", like, 1, 240},
-		{"latency", "Latency at that throughput. Most of it is the wait behind the clients' other open requests.", latencyPlots(all), 1, 220},
+		{"latency", "Latency at the peak, which includes the wait behind the clients' other open requests.", latencyPlots(all), 1, 220},
 		{"stability", "Requests a second over time, at each system's largest size that has a timeline.", stabilityPlots(all), 2, 160},
 	}
 }
@@ -147,7 +147,7 @@ func plainTicks(low, high float64) []plot.Tick {
 	ticks := plot.DefaultTicks{}.Ticks(low, high)
 	for i, tick := range ticks {
 		if !tick.IsMinor() {
-			ticks[i].Label = humanize.Commaf(math.Round(tick.Value*10) / 10)
+			ticks[i].Label = humanize.Commaf(math.Round(tick.Value*10)/10) + " "
 		}
 	}
 	return ticks

@@ -33,13 +33,13 @@ var claims = []claim{
 	{"etcd decays as 1/N", inverseTest, decaysInversely("etcd")},
 	{"ZooKeeper decays as 1/N", inverseTest, decaysInversely("zookeeper")},
 	{"BFT-SMaRt decays as 1/N", inverseTest, decaysInversely("bftsmart")},
-	{"BFT-SMaRt almost matches the systems that tolerate only crashes", "at least 311/490 of the faster one", reaches("bftsmart", 311.0/490, "etcd", "zookeeper")},
+	{"BFT-SMaRt almost matches the systems that tolerate only crashes", "at least 0.63 times the faster, as 311 is to 490", reaches("bftsmart", 311.0/490, "etcd", "zookeeper")},
 	{"ChainR decays slowly", "keeps at least 73% of its best", keeps("chain", 0.73)},
 	{"Carousel decays slowly", "keeps at least 55% of its best", keeps("carousel", 0.55)},
-	{"ChainR is the upper bound", "at least 95% of Carousel, to allow for noise", reaches("chain", 0.95, "carousel")},
-	{"Carousel comes near ChainR", "at least 6,000/11,000 of it", reaches("carousel", 6.0/11, "chain")},
-	{"Carousel far outruns the leader-based systems", "at least 6,000/490 times the fastest", reaches("carousel", 6000.0/490, leaderBased...)},
-	{"F replicas that flood the sequencer cost about 30%", "keeps at least 4,000/6,000", reaches("carousel-flooded", 4.0/6, "carousel")},
+	{"ChainR is the upper bound", "at least 0.95 times Carousel, to allow for noise", reaches("chain", 0.95, "carousel")},
+	{"Carousel comes near ChainR", "at least 0.55 times, as 6,000 is to 11,000", reaches("carousel", 6.0/11, "chain")},
+	{"Carousel far outruns the leader-based systems", "at least 12.2 times the fastest, as 6,000 is to 490", reaches("carousel", 6000.0/490, leaderBased...)},
+	{"F replicas that flood the sequencer cost at most about 30%", "at least 0.67 times, as 4,000 is to 6,000", reaches("carousel-flooded", 4.0/6, "carousel")},
 	{"Mean latency at the peak stays within 3.5 s", "in each of the paper's five systems, at every size", staysWithin(3500)},
 	{"ZooKeeper recovers from its leader's crash in a few seconds", "pauses at most 10 s", recovers("zookeeper", 10)},
 	{"etcd recovers within 40 s", "pauses at most 40 s", recovers("etcd", 40)},
@@ -58,7 +58,7 @@ func (r results) claimTable() table {
 		return t
 	}
 	if r.Network == study.Emulated && r.LinkRequests() < paperLink {
-		t.Note += fmt.Sprintf(" A request takes %.3g times as long to cross these links as the paper's, which counts against the claims on latency and recovery.", paperLink/r.LinkRequests())
+		t.Note += fmt.Sprintf(" A request takes %.3g times as long to cross these links as the paper's, which counts against the claims on latency and recovery. They also make a leader's link its limit, where the paper's was its processor.", paperLink/r.LinkRequests())
 	}
 	for _, c := range claims {
 		found := c.judge(r)

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -17,9 +18,9 @@ func (r results) Tables() []table {
 	case r.Rate > 0:
 		all = []table{r.latencyTable(), r.crashTable()}
 	default:
-		all = []table{r.throughputTable(), r.likeTable(), r.latencyTable(), r.crashTable(), r.paperTable(), r.claimTable()}
+		all = []table{r.throughputTable(), r.claimTable(), r.likeTable(), r.latencyTable(), r.crashTable(), r.paperTable()}
 	}
-	return slices.DeleteFunc(append(all, r.failureTable()), func(t table) bool { return len(t.Rows) == 0 })
+	return slices.DeleteFunc(append(all, r.failureTable(), r.systemTable()), func(t table) bool { return len(t.Rows) == 0 })
 }
 
 // sizeTable has a row for each system and a column for each size, where those have a cell.
@@ -40,9 +41,13 @@ func (r results) sizeTable(title, note string, cell func(study.Result) string) t
 	for _, s := range r.systems {
 		row := []string{s.Title}
 		for _, size := range sizes {
-			row = append(row, text(s, size))
+			if s.at(size).Error != "" {
+				row = append(row, "no figure")
+			} else {
+				row = append(row, text(s, size))
+			}
 		}
-		if slices.ContainsFunc(row[1:], func(cell string) bool { return cell != none }) {
+		if slices.ContainsFunc(sizes, func(size int) bool { return text(s, size) != none }) {
 			t.Rows = append(t.Rows, row)
 		}
 	}
@@ -50,7 +55,7 @@ func (r results) sizeTable(title, note string, cell func(study.Result) string) t
 }
 
 func (r results) throughputTable() table {
-	note := "The mean of the runs, and their standard deviation. † Still rising at the largest window or at the end of the warm-up, so a lower bound."
+	note := "The mean of the runs, and their standard deviation. Sizes with no figure are explained below; a dash was not asked for. † Still rising at the largest window or at the end of the warm-up, so a lower bound."
 	if r.Network == study.Emulated {
 		note += fmt.Sprintf(" ‡ No link was full, so the shared cores or the protocol set the figure. A link carries at most %s.", whole(r.LinkRequests()))
 	}
@@ -70,7 +75,7 @@ func (r results) throughputTable() table {
 }
 
 func (r results) latencyTable() table {
-	return r.sizeTable("Latency at that throughput", "The median and the 99th percentile, in ms.", func(result study.Result) string {
+	return r.sizeTable("Latency", "The median and the 99th percentile, in ms.", func(result study.Result) string {
 		return whole(result.P50Ms) + " / " + whole(result.P99Ms)
 	})
 }
@@ -119,7 +124,7 @@ func (r results) loadTables() (all []table) {
 	for _, size := range measuredSizes(r.systems) {
 		t := table{
 			Title: fmt.Sprintf("Latency against load, at %d replicas", size), Head: []string{"Offered a second"},
-			Note: "The median and the 99th percentile, in ms. A system is behind if it acknowledges less than 95% of what is offered.",
+			Note: "The median and the 99th percentile, in ms. A system is behind if it acknowledges less than 95% of what is offered, with the requests of at least 2 s allowed open.",
 		}
 		systems := r.where(func(s series) bool { return s.at(size).Measurement != nil })
 		for _, s := range systems {
@@ -154,6 +159,31 @@ func (r results) failureTable() table {
 				t.Rows = append(t.Rows, []string{s.Title, strconv.Itoa(result.Replicas), result.Error})
 			}
 		}
+	}
+	return t
+}
+
+// about explains the titles.
+var about = map[string]string{
+	"carousel":          "a ring that tolerates lies by a fifth of its replicas",
+	"carousel-third":    "the ring that tolerates lies by a third",
+	"carousel-unpacked": "Carousel, with one request in each message",
+	"carousel-flooded":  "the paper's attack: a fifth of the replicas push all that they relay at the leader",
+	"carousel-drained":  "a fifth of the replicas all ask the leader to send to them",
+	"chain":             "a chain that tolerates no lies and waits out a crash: the upper bound",
+	"chain-unpacked":    "ChainR, with one request in each message",
+	"etcd":              "Raft, which has a leader and tolerates crashes",
+	"etcd-packed":       "etcd, with many writes in a transaction",
+	"zookeeper":         "Zab, which has a leader and tolerates crashes",
+	"zookeeper-packed":  "ZooKeeper, with many writes in a call",
+	"bftsmart":          "a relative of PBFT, which has a leader and tolerates lies by a third",
+	"cometbft":          "Tendermint, which gossips and tolerates lies by a third; the paper does not have it",
+}
+
+func (r results) systemTable() table {
+	t := table{Title: "The systems", Note: "Carousel and ChainR are ours. The others are the peers, and run as stock servers.", Head: []string{"System", "What it is", "Version"}}
+	for _, s := range r.systems {
+		t.Rows = append(t.Rows, []string{s.Title, about[s.Name], cmp.Or(s.Last().Version, none)})
 	}
 	return t
 }

@@ -51,7 +51,7 @@ func (r results) Method() string {
 	case r.Rate > 0:
 		text += fmt.Sprintf(" They send %s requests a second, and latency counts from when a request was due.", whole(r.Rate))
 	default:
-		text += " Each keeps a window of requests open: unless it was fixed, the smallest that comes within 8% of the best throughput."
+		text += " Each keeps a window of requests open: unless it was fixed, the smallest that comes within 5% of the best throughput."
 	}
 	switch {
 	case r.Network == study.Loopback:

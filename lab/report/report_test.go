@@ -72,7 +72,7 @@ func TestChartsOfOneResultAreWellFormed(t *testing.T) {
 		t.Fatal(len(charts), err)
 	}
 	for _, chart := range charts {
-		if err := xml.Unmarshal(chart.SVG, new(struct{})); err != nil || bytes.Contains(chart.SVG, []byte("NaN")) {
+		if err := xml.Unmarshal(chart.SVG, new(struct{})); err != nil || bytes.Contains(chart.SVG, []byte("1,000.0")) || bytes.Contains(chart.SVG, []byte("NaN")) {
 			t.Errorf("%s is not a drawing: %v", chart.Name, err)
 		}
 	}

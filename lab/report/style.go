@@ -109,7 +109,7 @@ func logarithmic(axis *plot.Axis) {
 	for i := first; i <= last; i++ {
 		tick := plot.Tick{Value: round[i]}
 		if i%3 == 0 || round[last] < longAxis*round[first] {
-			tick.Label = humanize.CommafWithDigits(round[i], 4)
+			tick.Label = humanize.Commaf(round[i]) + " "
 		}
 		ticks = append(ticks, tick)
 	}
@@ -148,5 +148,6 @@ func render(plots []*plot.Plot, columns int, rowHeight vg.Length) ([]byte, error
 	}
 	var out bytes.Buffer
 	_, err := svg.WriteTo(&out)
-	return out.Bytes(), err
+	// The text is laid out for Liberation Sans, which few readers have. Arial and Helvetica are as wide.
+	return bytes.ReplaceAll(out.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,Helvetica,sans-serif")), err
 }

@@ -49,7 +49,7 @@ func (p *point) offerLoads(ctx context.Context, c *trial.Cluster) error {
 // offer measures a second time if the system is behind, since it may have been adapting to the load.
 func (p *point) offer(ctx context.Context, c *trial.Cluster, perSecond float64) (trial.Span, trial.Strain, error) {
 	p.progress(fmt.Sprintf("offering %g a second", perSecond))
-	if err := c.SetPace(ctx, load.Pace{Window: p.measured.Window, PerSecond: perSecond / float64(p.Clients)}); err != nil {
+	if err := c.SetPace(ctx, load.Pace{Window: p.loadWindow(perSecond), PerSecond: perSecond / float64(p.Clients)}); err != nil {
 		return trial.Span{}, trial.Strain{}, err
 	}
 	if err := c.WarmUp(ctx, p.WarmUp); err != nil {
@@ -60,6 +60,16 @@ func (p *point) offer(ctx context.Context, c *trial.Cluster, perSecond float64) 
 		return c.Measure(ctx, p.Duration)
 	}
 	return span, strain, err
+}
+
+// loadWindow lets latency grow well beyond the last load's, and yet spares a system
+// that falls behind a backlog that would take it minutes to clear, or its memory.
+func (p *point) loadWindow(perSecond float64) int {
+	if len(p.measured.Curve) == 0 {
+		return p.measured.Window
+	}
+	longest := max(2*time.Second, 4*p.all.Mean())
+	return min(p.measured.Window, 1+int(perSecond*longest.Seconds())/p.Clients)
 }
 
 // behind allows for the one request that either end of a short span may cut off.

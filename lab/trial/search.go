@@ -9,7 +9,7 @@ import (
 )
 
 // A larger window is worth its latency if it gains this much.
-const worthwhileGain = 1.08
+const worthwhileGain = 1.05
 
 // A Step is one window that the search tried.
 type Step struct {
@@ -54,7 +54,8 @@ func (c *Cluster) turn(ctx context.Context, window, times int, least time.Durati
 	open := window * c.options.Clients
 	return c.watchUntil(ctx, func(span Span) bool {
 		turned := span.Acknowledged >= int64(times*open) && span.InFlight <= open
-		return span.Elapsed >= least && turned || span.Elapsed >= c.options.Patience/4
+		// Commits come in lumps, so a span ends with one, as the span before it did.
+		return span.Elapsed >= least && turned && span.Ticks[len(span.Ticks)-1].Acknowledged > 0 || span.Elapsed >= c.options.Patience/4
 	})
 }
 
