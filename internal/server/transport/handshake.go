@@ -62,7 +62,7 @@ func (m *Mesh) answer(raw net.Conn) error {
 
 // open shakes hands within a deadline and calls admit. It closes raw on failure.
 func (m *Mesh) open(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn, admit func(*link) error) error {
-	l := &link{socket: socket{Conn: raw}}
+	l := &link{socket: socket{Conn: raw, calls: unannounced(raw)}}
 	l.secure = side(&l.socket, m.security)
 	l.context, l.cancel = context.WithCancelCause(m.context)
 	defer context.AfterFunc(m.context, func() { _ = raw.Close() })()

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"io"
 	"net"
 	"sync"
 	"time"
@@ -29,6 +30,7 @@ func tune(raw net.Conn) {
 // borrows a large buffer only while a batch passes, so an idle link has none.
 type socket struct {
 	net.Conn
+	calls io.ReadWriter // the same connection
 
 	// The reader's.
 	awaited func() int // bytes that are known to be on their way
@@ -46,10 +48,10 @@ type socket struct {
 func (s *socket) Read(p []byte) (int, error) {
 	if s.input == nil {
 		if s.awaited == nil || s.awaited() <= recordBytes {
-			return s.Conn.Read(p)
+			return s.calls.Read(p)
 		}
 		input := newBuffer(socketBufferBytes)
-		n, err := s.Conn.Read(input.bytes)
+		n, err := s.calls.Read(input.bytes)
 		if n == 0 {
 			input.Release()
 			return 0, err
@@ -70,10 +72,10 @@ func (s *socket) Write(record []byte) (int, error) {
 	defer s.output.Unlock()
 	held := s.output.held
 	if held == nil {
-		return s.Conn.Write(record)
+		return s.calls.Write(record)
 	}
 	if len(held.bytes)+len(record) > cap(held.bytes) {
-		if _, err := s.Conn.Write(held.bytes); err != nil {
+		if _, err := s.calls.Write(held.bytes); err != nil {
 			return 0, err
 		}
 		held.bytes = held.bytes[:0]
@@ -93,7 +95,7 @@ func (s *socket) cork() {
 func (s *socket) uncork() error {
 	s.output.Lock()
 	defer s.output.Unlock()
-	_, err := s.Conn.Write(s.output.held.bytes)
+	_, err := s.calls.Write(s.output.held.bytes)
 	s.output.held.Release()
 	s.output.held = nil
 	return err
