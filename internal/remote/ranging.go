@@ -12,7 +12,8 @@ const (
 	// racers is how many more replicas a survey asks while it does not know the nearest.
 	racers = 15
 
-	// A client that is in use measures all replicas after a second, and then ever less often.
+	// A client that is in use measures all replicas after a second, and then ever less often:
+	// the more there are the sooner so, since each costs both sides a TLS handshake.
 	firstRanging = time.Second
 	lastRanging  = time.Minute
 	rangedAtOnce = 8
@@ -40,10 +41,10 @@ func (r *ranging) begin(needed int) bool {
 	return true
 }
 
-func (r *ranging) end() (needed int) {
+func (r *ranging) end(replicas int) (needed int) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	r.interval = min(8*r.interval, lastRanging)
+	r.interval = min(max(8, time.Duration(replicas)/2)*r.interval, lastRanging)
 	r.running, r.due = false, time.Now().Add(r.interval)
 	needed, r.needed = r.needed, 0
 	return needed
@@ -60,7 +61,7 @@ func (c *Cluster) keepRanging(needed int) {
 		v := c.view.Load()
 		c.rangeAll(v)
 		peers, _ := c.candidates(v, polling)
-		for _, p := range peers[min(c.ranging.end(), len(peers)):] {
+		for _, p := range peers[min(c.ranging.end(len(v.peers)), len(peers)):] {
 			p.close()
 		}
 	}()

@@ -11,7 +11,7 @@ import (
 
 const (
 	// readCost is what one read counts for in a budget, beside its bytes.
-	readCost   = 1 << 10
+	readCost   = 4 << 10
 	rowsAtOnce = 256
 	// repairSteps is how many steps a scrub waits for one repair before it goes on.
 	repairSteps = 100
