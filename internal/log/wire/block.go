@@ -141,20 +141,26 @@ type Proposal struct {
 	Signature     sign.Signature
 	// Straight asks for votes by the straight path. It is not signed; the message's kind says so.
 	Straight bool
+	// Collectors, of a straight one, has a bit for each of the first tips whose origin is sent the votes. It is not signed either.
+	Collectors uint16
 }
 
 // Encode writes p.
 func (p *Proposal) Encode(w *codec.Writer) {
 	w.U64(p.Configuration)
 	p.Block.Encode(w)
-	w.Fixed(p.Signature[:])
+	if w.Fixed(p.Signature[:]); p.Straight {
+		w.U16(p.Collectors)
+	}
 }
 
 // Decode reads p.
 func (p *Proposal) Decode(r *codec.Reader) {
 	p.Configuration = r.U64()
 	p.Block.Decode(r)
-	r.Fixed(p.Signature[:])
+	if r.Fixed(p.Signature[:]); p.Straight {
+		p.Collectors = r.U16()
+	}
 }
 
 // Ballot returns what p asks votes for.

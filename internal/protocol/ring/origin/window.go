@@ -23,7 +23,11 @@ func (o *Origin) Window() int { return cmp.Or(o.window, initialWindow) }
 func (o *Origin) Committed(weight int, delay time.Duration) {
 	window, target := o.Window(), o.Pace.LatencyTarget()
 	// Even towards its least it grows by steps, so that everyone's timeouts can follow.
-	least := min(o.leastWindow(delay < 2*target), window+weight/2)
+	step := weight / 2
+	if o.Pace.FastLinks() && delay < target*2/3 {
+		step = 3 * weight // each step takes blocks that are too small for their votes
+	}
+	least := min(o.leastWindow(delay < 2*target), window+step)
 	switch {
 	case delay > target:
 		window -= weight / 3

@@ -52,6 +52,9 @@ func (p *Pace) Locate(roundTrips []time.Duration) {
 // Synced measures one sync.
 func (p *Pace) Synced(took time.Duration) { follow(&p.sync, took) }
 
+// SyncTime is how long one takes.
+func (p *Pace) SyncTime() time.Duration { return p.sync }
+
 // Woke measures how long after its time a timer ran.
 func (p *Pace) Woke(late time.Duration) { follow(&p.lateness, late) }
 

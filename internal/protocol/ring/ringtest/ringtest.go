@@ -36,6 +36,7 @@ type Replica struct {
 	Length   uint64 // committed
 	NoRoom   bool
 	LinkRate int
+	Trips    map[cluster.ID]time.Duration // there and back
 
 	t    testing.TB
 	sync func() error
@@ -137,7 +138,7 @@ func (h host) Send(to cluster.ID, message wire.Message) {
 func (h host) Room(cluster.ID) bool                       { return !h.r.NoRoom }
 func (h host) Pause(peer cluster.ID, pause time.Duration) { h.r.Paused[peer] = pause }
 func (h host) Rate() int                                  { return h.r.LinkRate }
-func (h host) RoundTrip(cluster.ID) time.Duration         { return 0 }
+func (h host) RoundTrip(id cluster.ID) time.Duration      { return h.r.Trips[id] }
 func (h host) Now() time.Duration                         { return h.r.Time }
 func (h host) Sync(work func() error)                     { h.r.sync = work }
 

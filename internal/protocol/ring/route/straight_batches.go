@@ -15,8 +15,8 @@ const (
 	// straightShare of its uplink, over about demandSpan, and returns below half of that.
 	straightShare = 3
 	demandSpan    = time.Second
-	// maxCopyTime is the longest that the copies of one batch may take.
-	maxCopyTime = 50 * time.Millisecond
+	// The copies of one batch may take so long, or on a large ring that much for each hop that they save.
+	leastCopyTime, copyTimePerHop = 50 * time.Millisecond, 2 * time.Millisecond
 
 	// copyWork is what the members together spend on a straight batch, for each of them.
 	copyWork = 20 * time.Microsecond
@@ -33,7 +33,7 @@ func (l *ownLane) straight() bool { return l.run.First > 0 && l.run.Last == 0 }
 
 // choose counts a batch whose copies take that long, and reports whether it goes straight.
 // A lane does not return with a large one: its window may be all that has kept it quiet.
-func (l *ownLane) choose(now, copies time.Duration, bytes int) bool {
+func (l *ownLane) choose(now, copies, maxCopyTime time.Duration, bytes int) bool {
 	// The cap lets a lane return within seconds of a load that was far too much.
 	left := time.Duration(float64(l.demand) * math.Exp(-float64(now-l.at)/float64(demandSpan)))
 	l.demand, l.at = min(left+copies, demandSpan), now
@@ -52,9 +52,13 @@ type straightOrigin struct {
 	usedUntil time.Duration // its budget
 }
 
+func (s *Paths) maxCopyTime() time.Duration {
+	return min(max(leastCopyTime, time.Duration(s.Ring.Size())*copyTimePerHop), demandSpan/straightShare)
+}
+
 // ChoosePath decides how the replica's own batch will travel.
 func (s *Paths) ChoosePath(held *broadcast.Held, batch *wire.Batch) {
-	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())), len(batch.Bytes()))
+	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())), s.maxCopyTime(), len(batch.Bytes()))
 }
 
 // SendBatch sends the replica's own batch, which is synced.
@@ -94,7 +98,7 @@ func (s *Paths) BatchGap(ringGap time.Duration) time.Duration {
 			busy++
 		}
 	}
-	return min(ringGap, max(time.Duration(busy*s.Ring.Size())*copyWork, s.blocks.queueing()/2))
+	return s.workGap(time.Duration(busy*s.Ring.Size())*copyWork, ringGap)
 }
 
 // ReceiveRun notes which of a peer's batches come straight.
@@ -104,7 +108,7 @@ func (s *Paths) ReceiveRun(p *peers.Peer, run *wire.StraightRun) { s.origins.Of(
 // has said so, and no larger than a correct one sends that way.
 func (s *Paths) cameStraight(p *peers.Peer, batch *wire.Batch) bool {
 	run := &s.origins.Of(p.ID).run
-	if batch.Origin != p.ID || run.First == 0 || s.assumedCopies(batch) > maxCopyTime {
+	if batch.Origin != p.ID || run.First == 0 || s.assumedCopies(batch) > s.maxCopyTime() {
 		return false
 	}
 	// Nothing was asked of the origin, though the batch may have been of another, and a later run may have overtaken it.
@@ -124,7 +128,7 @@ func (s *Paths) assumedCopies(batch *wire.Batch) time.Duration {
 func (s *Paths) ration(p *peers.Peer, batch *wire.Batch) {
 	o := s.origins.Of(p.ID)
 	o.usedUntil = max(o.usedUntil, s.Now-2*demandSpan) + s.assumedCopies(batch)*straightShare/2
-	if o.usedUntil > s.Now+maxCopyTime {
+	if o.usedUntil > s.Now+s.maxCopyTime() {
 		s.Log.Debug("paused a peer that sends too much straight", "peer", p.ID)
 		s.Pause(p.ID, o.usedUntil-s.Now)
 		s.Paused(p)

@@ -7,6 +7,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 )
 
@@ -25,24 +26,23 @@ const (
 // straightBlocks is how the latest blocks travelled.
 type straightBlocks struct {
 	straight bool
-	took     time.Duration // smoothed, from a straight proposal to its commit
-	quickest time.Duration // what that takes when nothing queues
+	crowding
+	held heldCertificate
 }
 
-func (b *straightBlocks) measure(took time.Duration) {
-	if b.took == 0 {
-		b.took, b.quickest = took, took
+// Direct sends a block straight if every batch came so. An origin is then sent the
+// votes if the way back from the sequencer would take longer than sending them.
+func (s *Paths) Direct(proposal *wire.Proposal, batches []*ledger.Summary) {
+	proposal.Straight = s.open() && !slices.ContainsFunc(batches, func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight })
+	if !proposal.Straight || len(proposal.Block.Tips) > maxCollectors {
+		return
 	}
-	b.took += (took - b.took) / 4
-	b.quickest = min(b.took, b.quickest+(b.took-b.quickest)/256)
-}
-
-// queueing is how long blocks wait for links or processors.
-func (b *straightBlocks) queueing() time.Duration { return b.took - b.quickest }
-
-// GoesStraight reports whether the sequencer sends a block straight: if every batch came so.
-func (s *Paths) GoesStraight(outcome *ledger.Outcome) bool {
-	return s.open() && !slices.ContainsFunc(outcome.Batches, func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight })
+	collecting := time.Duration(s.Ring.Size())*engine.MessageCost + s.queueing()/2
+	for i, tip := range proposal.Block.Tips {
+		if roundTrip := s.roundTrip(tip.Origin); roundTrip == 0 || roundTrip/2 > collecting {
+			proposal.Collectors |= 1 << i
+		}
+	}
 }
 
 // BlockGap returns how long the sequencer waits after a block while that many are
@@ -57,7 +57,7 @@ func (s *Paths) BlockGap(last *wire.Block, underWay int, ringGap time.Duration) 
 		spread *= 2 // the others hear of a commit a step later, and have the same window
 	}
 	uplink := s.toAll(proposalBytes+tipBytes*len(last.Tips)) + s.transmit(s.Ring.Size()/s.groupSize()*s.Ring.Quorum()*voteBytes)
-	return max(straightShare*uplink, min(ringGap, max(spread, time.Duration(s.Ring.Size())*blockWork, s.blocks.queueing())))
+	return max(straightShare*uplink, min(ringGap, spread), s.workGap(time.Duration(s.Ring.Size())*blockWork, ringGap))
 }
 
 // SendProposal passes on a proposal that came from a peer, or from the replica itself.
@@ -77,15 +77,16 @@ func (s *Paths) SendProposal(from cluster.ID, round *blocks.Round) {
 // HeardAgain takes the sequencer's word that votes go straight. That is not
 // signed, so a faulty member may have overtaken it with a copy that denies it.
 func (s *Paths) HeardAgain(from cluster.ID, round *blocks.Round, again *wire.Proposal) {
-	if again.Straight && !round.Proposal.Straight && from == s.Blocks.Sequencer() {
+	if again.Straight && from == s.Blocks.Sequencer() {
 		round.Proposal = new(*round.Proposal)
-		round.Proposal.Straight = true
+		round.Proposal.Straight, round.Proposal.Collectors = true, again.Collectors
 	}
 }
 
 // RelayVotes sends the replica's votes straight where the proposal asks for that,
 // and passes on the waves of the others.
 func (s *Paths) RelayVotes() {
+	s.releaseCertificate()
 	for _, round := range s.Blocks.Rounds() {
 		for _, phase := range round.Phases {
 			if own, voted := phase.Tally.Of(s.Self.ID); voted && phase.Voting && round.Proposal.Straight && !phase.Wave.Straight {
@@ -110,14 +111,19 @@ func (s *Paths) sendVote(round *blocks.Round, phase *blocks.Phase, vote wire.Vot
 }
 
 // collects reports whether a voter is sent a phase's votes: the sequencer, and the
-// origins, whose clients wait for the commit. Every voter waits for a lock.
+// origins that it has named. Every voter waits for a lock.
 func (s *Paths) collects(id cluster.ID, round *blocks.Round, phase *blocks.Phase) bool {
-	tips := round.Proposal.Block.Tips
 	switch {
 	case id == s.Blocks.Sequencer():
 		return true
 	case phase.Locks():
 		return s.Ring.Size() <= fewVoters
 	}
-	return len(tips) <= maxCollectors && slices.ContainsFunc(tips, func(tip wire.Tip) bool { return tip.Origin == id })
+	tip := tipOf(id, round)
+	return tip >= 0 && round.Proposal.Collectors>>tip&1 == 1
+}
+
+// tipOf returns the place of an origin's tip in a round's block, or -1.
+func tipOf(id cluster.ID, round *blocks.Round) int {
+	return slices.IndexFunc(round.Proposal.Block.Tips, func(tip wire.Tip) bool { return tip.Origin == id })
 }

@@ -3,6 +3,7 @@ package route
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -33,7 +34,7 @@ func (s *Paths) group(position int) []cluster.Member {
 func (s *Paths) relayOf(group []cluster.Member, round *blocks.Round, phase *blocks.Phase, quorum []wire.Vote) (cluster.ID, bool) {
 	for i := range uint64(len(group)) {
 		id := group[(round.Height()+i)%uint64(len(group))].ID
-		if !s.collects(id, round, phase) && slices.ContainsFunc(quorum, func(vote wire.Vote) bool { return vote.Member == id }) {
+		if !s.collects(id, round, phase) && !s.servedFirst(id, round, phase) && slices.ContainsFunc(quorum, func(vote wire.Vote) bool { return vote.Member == id }) {
 			return id, true
 		}
 	}
@@ -64,10 +65,21 @@ func (s *Paths) Certified(round *blocks.Round, phase *blocks.Phase) {
 	}
 	phase.Wave.Passed = true // a successor that asks may have it
 	if !phase.Locks() {
-		s.blocks.measure(s.Now - round.Arrived)
+		s.blockTook(s.Now - round.Arrived)
 	}
-	if !s.Blocks.IsSequencer() || s.nextServes(round, phase) {
-		return
+	switch {
+	case !s.Blocks.IsSequencer():
+	case s.mayWait(round, phase):
+		s.holdCertificate(round)
+	default:
+		s.spread(round, phase)
+	}
+}
+
+// spread sends a quorum to each group.
+func (s *Paths) spread(round *blocks.Round, phase *blocks.Phase) {
+	if !phase.Locks() {
+		s.blocks.held = heldCertificate{}
 	}
 	for position := 0; position < s.Ring.Size(); position += s.groupSize() {
 		group := s.group(position)
@@ -79,12 +91,55 @@ func (s *Paths) Certified(round *blocks.Round, phase *blocks.Phase) {
 	}
 }
 
-// nextServes reports whether nobody waits for a certificate, and the next block's
-// will do. That spares every other voter half of its signature checks.
-func (s *Paths) nextServes(round *blocks.Round, phase *blocks.Phase) bool {
-	next := s.Blocks.Round(round.Height() + 1)
-	return !phase.Locks() && s.Ring.Size() > fewVoters && len(round.Proposal.Block.Tips) <= maxCollectors &&
-		round.Height()%2 == 1 && next != nil && next.Straight
+// mayWait reports whether a quorum is costly to check, and can reach those who
+// need it at once without the relays. Every voter needs an epoch's last.
+func (s *Paths) mayWait(round *blocks.Round, phase *blocks.Phase) bool {
+	block := &round.Proposal.Block
+	return !phase.Locks() && s.Ring.Size() > fewVoters && len(block.Tips) <= maxCollectors && block.Next.IsZero()
+}
+
+// servedFirst reports whether a voter is an origin that has a quorum before the relays do.
+func (s *Paths) servedFirst(id cluster.ID, round *blocks.Round, phase *blocks.Phase) bool {
+	return s.mayWait(round, phase) && tipOf(id, round) >= 0
+}
+
+// A heldCertificate has not gone to the relays, in the hope that a later one will do for both.
+type heldCertificate struct {
+	round *blocks.Round // the latest
+	from  uint64        // the first height that the others lack,
+	since time.Duration // and when that committed
+}
+
+// holdCertificate sends a round's certificate to the origins alone, whose clients wait.
+func (s *Paths) holdCertificate(round *blocks.Round) {
+	phase, held := round.Last(), &s.blocks.held
+	for _, tip := range round.Proposal.Block.Tips {
+		if !s.collects(tip.Origin, round, phase) {
+			s.Send(tip.Origin, round.Message(phase, phase.Quorum...))
+		}
+	}
+	if held.round == nil {
+		held.from, held.since = round.Height(), s.Now
+	}
+	held.round = round
+	s.releaseCertificate()
+}
+
+// releaseCertificate waits for the next block if that is under way, which halves the
+// others' signature checks, and longer while blocks queue. It is done before they
+// would look for the certificate elsewhere, or their window would fill.
+func (s *Paths) releaseCertificate() {
+	held := s.blocks.held
+	if held.round == nil {
+		return
+	}
+	wait := min(4*s.queueing(), s.Pace.Patience()*3/4)
+	if next := s.Blocks.Round(held.from + 1); held.round.Height() == held.from && next != nil && next.Straight {
+		wait = max(wait, s.Pace.Patience()/2)
+	}
+	if s.Blocks.Tip().ID.Height >= held.from+wire.Window-1 || s.Due(held.since+wait) {
+		s.spread(held.round, held.round.Last())
+	}
 }
 
 // sendQuorum also sends it to those who gather votes themselves, since faulty voters may have left them out.

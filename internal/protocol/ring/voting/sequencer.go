@@ -48,7 +48,7 @@ func (s *Sequencer) Propose() {
 	}
 	tip, underWay := t.Tip(), len(t.Accepted())
 	if tip.Next != nil || underWay >= wire.Window || len(t.Decided()) > 0 || !s.unordered(tip) ||
-		underWay > 0 && !s.full && !s.Due(s.proposedAt+s.gap(tip, underWay)) {
+		!s.full && (underWay > 0 && !s.Due(s.proposedAt+s.gap(tip, underWay)) || !s.Due(s.filledAt(tip))) {
 		return
 	}
 	if outcome := t.Ledger.Extend(tip, s.pick(tip)); t.Accept(outcome) {
@@ -63,7 +63,8 @@ func (s *Sequencer) gap(last *ledger.Outcome, underWay int) time.Duration {
 // propose signs an accepted block. The sequencer's own vote shares its sync.
 func (s *Sequencer) propose(outcome *ledger.Outcome) {
 	t := s.Blocks
-	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block, Straight: s.Route.GoesStraight(outcome)}
+	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block}
+	s.Route.Direct(proposal, outcome.Batches)
 	ballot := proposal.Ballot()
 	votes := t.State.Vote(ballot)
 	s.proposed, s.proposedAt = outcome.ID.Height, s.Now

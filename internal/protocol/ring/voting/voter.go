@@ -20,8 +20,8 @@ import (
 
 // A Route takes proposals and votes to the other replicas.
 type Route interface {
-	// GoesStraight reports whether the sequencer sends a block to every voter itself.
-	GoesStraight(outcome *ledger.Outcome) bool
+	// Direct says in the replica's own proposal how that and its votes will travel.
+	Direct(proposal *wire.Proposal, batches []*ledger.Summary)
 	// BlockGap returns how long the sequencer waits after its last block, given what the ring would need.
 	BlockGap(last *wire.Block, underWay int, ringGap time.Duration) time.Duration
 	// SendProposal passes on the proposal of a round that has just opened.
