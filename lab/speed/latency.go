@@ -9,7 +9,7 @@ import (
 	"github.com/carousel-log/carousel/lab/study"
 )
 
-// latencies are of real replicas on the paper's network. The clients are in its first region.
+// latencies are of real replicas, on the paper's network but for nearPeak. The clients are in its first region.
 func (b *bench) latencies() []benchmark {
 	small := b.Small + 1
 	return []benchmark{
@@ -18,6 +18,7 @@ func (b *bench) latencies() []benchmark {
 		b.latency(fmt.Sprint("latency-light-", b.Wide), b.Wide, lightLoad, atMost(600)),
 		b.latency("latency-single", b.Wide, 0, atMost(300)),
 		b.latency("latency-peak", b.Wide, paperPeak, nil),
+		{fmt.Sprint("latency-loaded-", b.Large), b.nearPeak},
 		{"load", func(ctx context.Context) []Row { return b.loadChart(ctx, small) }},
 	}
 }
@@ -41,6 +42,19 @@ func (b *bench) latency(name string, replicas int, perSecond float64, target *Ta
 		row := Row{What: fmt.Sprintf("p50 latency at %d on emulated links of %d Mbps, %s", replicas, paperMbps, offered), Unit: millis, Target: target}
 		return []Row{row.is(m.P50Ms, fmt.Sprintf("p99 %s ms; %s", number(m.P99Ms), strained(m)), err)}
 	}}
+}
+
+// nearPeak offers four fifths of the peak, on loopback.
+func (b *bench) nearPeak(ctx context.Context) []Row {
+	row := Row{What: fmt.Sprintf("p50 latency at %d on loopback, offered 80%% of the peak", b.Large), Unit: millis, Target: atMost(2000)}
+	peak, err := b.peak(ctx, "carousel", b.Large)
+	if err != nil {
+		return []Row{row.is(0, "", err)}
+	}
+	s := b.loopback()
+	s.Rate, s.WarmUp = 0.8*peak.PerSecond, b.Duration
+	m, err := b.measure(ctx, s, "carousel", b.Large)
+	return []Row{row.is(m.P50Ms, fmt.Sprintf("%s of %s offered; p99 %s ms", rate(m.PerSecond), rate(s.Rate), number(m.P99Ms)), err)}
 }
 
 // besideEtcd compares twice. The study draws etcd's regions and lets it elect a leader, so that
