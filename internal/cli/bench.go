@@ -19,9 +19,9 @@ import (
 
 type benchFlags struct {
 	clientFlags
-	duration       time.Duration
-	size, window   int
-	unpacked, json bool
+	duration     time.Duration
+	size, window int
+	json         bool
 }
 
 type benchResult struct {
@@ -51,7 +51,7 @@ stay in the log. An entry's latency runs from when it is queued until its index 
 	flags.DurationVar(&f.duration, "duration", 10*time.Second, "how long to send")
 	flags.IntVar(&f.size, "size", 250, "the bytes in an entry")
 	flags.IntVar(&f.window, "window", 32768, "the most entries in flight")
-	flags.BoolVar(&f.unpacked, "unpacked", false, "make a request of each entry")
+	flags.BoolVar(&f.unpacked, "unpacked", false, "send each entry in a request and a message of its own")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 	return command
 }

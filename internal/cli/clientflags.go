@@ -20,10 +20,11 @@ import (
 
 // clientFlags are those of every command that talks to a cluster.
 type clientFlags struct {
-	config  string
-	timeout time.Duration
-	replica int
-	seeds   []string
+	config   string
+	timeout  time.Duration
+	replica  int
+	seeds    []string
+	unpacked bool // only bench has that flag
 }
 
 func (f *clientFlags) add(command *cobra.Command) {
@@ -53,7 +54,7 @@ func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
 }
 
 func (f *clientFlags) options(command *cobra.Command) (remote.Options, error) {
-	options := remote.Options{Timeout: f.timeout, Seeds: f.seeds}
+	options := remote.Options{Timeout: f.timeout, Seeds: f.seeds, Unpacked: f.unpacked}
 	if command.Flags().Changed("replica") {
 		if f.replica < 0 || f.replica > math.MaxUint16 {
 			return options, fmt.Errorf("--replica: no replica has the id %d", f.replica)
