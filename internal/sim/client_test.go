@@ -112,6 +112,10 @@ func (b *backend) Submit(_ context.Context, request *wire.Request) (<-chan ledge
 	return a.result, nil
 }
 
+func (b *backend) SubmitAmong(ctx context.Context, request *wire.Request, _ int) (<-chan ledger.Result, error) {
+	return b.Submit(ctx, request)
+}
+
 // answer gives up on a liar's copy that does not land, and orders the client's request after all.
 func (b *backend) answer() {
 	b.waiting = slices.DeleteFunc(b.waiting, func(a *awaited) bool {

@@ -22,6 +22,8 @@ type Backend interface {
 	// copy. It comes once Prove covers the entries. The request is ordered again
 	// if an epoch ends first, and may be forgotten once ctx ends.
 	Submit(ctx context.Context, request *wire.Request) (<-chan ledger.Result, error)
+	// SubmitAmong is Submit for one of so many callers who each wait for one request. It may wait a moment for the others.
+	SubmitAmong(ctx context.Context, request *wire.Request, callers int) (<-chan ledger.Result, error)
 	// Head returns the last committed block's certificate, nil before the first,
 	// and a channel that is closed when there is a later one.
 	Head() (*wire.Certificate, <-chan struct{})

@@ -32,6 +32,17 @@ type submission struct {
 
 // submit seals a request and queues it in its token's turn, unless the application's check refuses it.
 func (s *service) submit(ctx context.Context, request *wire.Request) (submission, error) {
+	return s.submitBy(ctx, request, s.Backend.Submit)
+}
+
+// submitAmongCalls is submit for a call that has no other request.
+func (s *service) submitAmongCalls(ctx context.Context, request *wire.Request) (submission, error) {
+	return s.submitBy(ctx, request, func(ctx context.Context, request *wire.Request) (<-chan ledger.Result, error) {
+		return s.Backend.SubmitAmong(ctx, request, int(s.appending.Load()))
+	})
+}
+
+func (s *service) submitBy(ctx context.Context, request *wire.Request, queue func(context.Context, *wire.Request) (<-chan ledger.Result, error)) (submission, error) {
 	// A change of members may be what ends the stall that the others wait in.
 	if request.Kind != wire.MemberChange {
 		done, err := s.turns.Take(ctx, endpoint.CallOf(ctx).Account, request.Weight())
@@ -47,7 +58,7 @@ func (s *service) submit(ctx context.Context, request *wire.Request) (submission
 		return submission{result: rejected, rejection: endpoint.Clip(rejection.Error())}, nil //nolint:nilerr // a rejection is an answer, in its turn
 	}
 	largest := request.LargestEntry()
-	result, err := s.Backend.Submit(ctx, request)
+	result, err := queue(ctx, request)
 	if err != nil {
 		return submission{}, s.unavailable(ctx, err)
 	}
@@ -96,7 +107,9 @@ func (s replicaLog) Append(ctx context.Context, key string, entries wire.Entries
 	if key != "" {
 		request.Kind, request.Client = wire.Keyed, wire.KeyedClient(key)
 	}
-	submitted, err := s.submit(ctx, request)
+	s.appending.Add(1)
+	defer s.appending.Add(-1)
+	submitted, err := s.submitAmongCalls(ctx, request)
 	if err != nil {
 		return 0, err
 	}

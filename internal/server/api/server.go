@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 
 	"connectrpc.com/connect"
 	"golang.org/x/time/rate"
@@ -38,6 +39,7 @@ type service struct {
 	turns       *quota.Turns
 	hashing     *quota.Turns // of the tree's nodes
 	cosigner    *cosigner
+	appending   atomic.Int64 // calls of Append under way
 }
 
 // NewServer reads the replica's tokens and certificate.
@@ -52,7 +54,7 @@ func NewServer(o Options) (*Server, error) {
 		return nil, err
 	}
 	fileTrouble := func() error { return cmp.Or(keeper.Trouble(), tlsTrouble()) }
-	s, options := &service{o, fileTrouble, quota.NewTurns(turnWeight), quota.NewTurns(1), &cosigner{rates: map[string]*rate.Limiter{}}}, endpoint.HandlerOptions()
+	s, options := &service{o, fileTrouble, quota.NewTurns(turnWeight), quota.NewTurns(1), &cosigner{rates: map[string]*rate.Limiter{}}, atomic.Int64{}}, endpoint.HandlerOptions()
 	server := endpoint.New(endpoint.Options{TLS: security, Tokens: keeper, Limits: limits, Logger: o.Logger})
 	server.Handle(LogRoutes(replicaLog{s}, options, rpc.ProofServiceName)...)
 	server.Handle(proofRoutes(s, options)...)

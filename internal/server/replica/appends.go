@@ -18,14 +18,53 @@ var errStopping = errors.New("this replica is stopping")
 func (s *Server) Submit(ctx context.Context, request *wire.Request) (<-chan ledger.Result, error) {
 	call := newSubmission(ctx, request, time.Now())
 	s.mutex.Lock()
-	admitted := s.requests.enqueue(call) && s.admit()
+	s.enqueue(call)
 	s.mutex.Unlock()
-	if admitted {
+	return s.awaitAdmission(ctx, call)
+}
+
+// SubmitAmong is Submit for one of so many callers who each wait for one request. It may wait a moment for the others.
+func (s *Server) SubmitAmong(ctx context.Context, request *wire.Request, callers int) (<-chan ledger.Result, error) {
+	call := newSubmission(ctx, request, time.Now())
+	s.mutex.Lock()
+	if s.enqueue(s.crowd.join(call, callers)...); len(s.crowd.group) == 1 {
+		s.lookLater(call)
+	}
+	s.mutex.Unlock()
+	return s.awaitAdmission(ctx, call)
+}
+
+// lookLater watches the group that a submission has begun.
+func (s *Server) lookLater(first *submission) {
+	time.AfterFunc(lookEvery, func() {
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		if len(s.crowd.group) == 0 || s.crowd.group[0] != first {
+			return
+		}
+		if s.enqueue(s.crowd.look(len(s.requests.waiters) == 0)...); len(s.crowd.group) > 0 {
+			s.lookLater(first)
+		}
+	})
+}
+
+// enqueue leaves out those who have given up. It needs the mutex.
+func (s *Server) enqueue(calls ...*submission) {
+	first := false
+	for _, call := range calls {
+		if call.request != nil && s.requests.enqueue(call) {
+			first = true
+		}
+	}
+	if first && s.admit() {
 		select {
 		case s.submitted <- struct{}{}:
 		default:
 		}
 	}
+}
+
+func (s *Server) awaitAdmission(ctx context.Context, call *submission) (<-chan ledger.Result, error) {
 	if len(call.admitted) > 0 {
 		return call.result, <-call.admitted
 	}
@@ -36,6 +75,7 @@ func (s *Server) Submit(ctx context.Context, request *wire.Request) (<-chan ledg
 		s.mutex.Lock()
 		defer s.mutex.Unlock()
 		s.requests.withdraw(call)
+		call.request = nil
 		return nil, context.Cause(ctx)
 	}
 }

@@ -16,8 +16,8 @@ import (
 // A submission is one call of Submit.
 type submission struct {
 	waiter
-	request  *wire.Request
-	admitted chan error // nil once the engine has the request, or why it never will
+	request  *wire.Request // nil once the caller has given up
+	admitted chan error    // nil once the engine has the request, or why it never will
 }
 
 // A waiter is a caller who awaits a request's result.

@@ -102,6 +102,7 @@ type Server struct {
 	peers       peers
 	clusterFile clusterFile
 	requests    *requests
+	crowd       crowd
 	stall       stall
 	sweptAt     time.Duration
 	draining    bool

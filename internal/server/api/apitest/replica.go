@@ -64,6 +64,11 @@ func (r *Replica) Submit(_ context.Context, request *wire.Request) (<-chan ledge
 	return results, nil
 }
 
+// SubmitAmong implements api.Backend.
+func (r *Replica) SubmitAmong(ctx context.Context, request *wire.Request, _ int) (<-chan ledger.Result, error) {
+	return r.Submit(ctx, request)
+}
+
 // Head implements api.Backend.
 func (r *Replica) Head() (*wire.Certificate, <-chan struct{}) {
 	s := r.state()
