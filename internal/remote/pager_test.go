@@ -1,8 +1,12 @@
 package remote
 
 import (
+	"context"
 	"fmt"
+	"net"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,37 +14,65 @@ import (
 	"github.com/carousel-log/carousel/internal/server/api/apitest"
 )
 
-// uneven entries fill about twenty pages. Where they grow, the pages that were asked for ahead come short.
-func uneven() (texts []string) {
+// appendUneven fills about a dozen pages. Where the entries grow, the pages that were asked for ahead come short.
+func appendUneven(c *apitest.Cluster) (texts []string) {
 	for _, size := range []int{8 << 10, 100 << 10, 20, 30 << 10} {
-		for range min(2<<20/size, 3000) {
+		before := len(texts)
+		for range min(2<<20/size, 1000) {
 			texts = append(texts, fmt.Sprint(len(texts), strings.Repeat(" ", size)))
 		}
+		c.Log.Append(texts[before:]...)
 	}
 	return texts
 }
 
 func TestALongReadHasEachEntryOnceWhateverTheirSizes(t *testing.T) {
 	c, w := start(t, apitest.Options{})
-	all := uneven()
-	for _, text := range all {
-		c.Log.Append(text)
-	}
+	all := appendUneven(c)
 	for _, part := range [][2]int{{0, len(all)}, {7, len(all) - 30}} {
 		var texts []string
 		require.NoError(t, w.Read(t.Context(), uint64(part[0]), uint64(part[1]), collect(&texts)))
-		require.True(t, strings.Join(all[part[0]:][:part[1]], "|") == strings.Join(texts, "|"))
+		require.True(t, slices.Equal(all[part[0]:][:part[1]], texts))
 	}
 	require.NoError(t, w.reason(0))
 }
 
-func TestALongReadLeavesAReplicaThatBeginsToLie(t *testing.T) {
+func TestALongReadLeavesAReplicaThatLies(t *testing.T) {
 	c, w := start(t, apitest.Options{})
-	all := uneven()
-	for _, text := range all {
-		c.Log.Append(text)
-	}
+	all := appendUneven(c)
 	c.Replicas[0].Misbehave(claiming(func(s *apitest.State) { s.Entries[200] = []byte("x") }))
-	require.True(t, strings.Join(all, "|") == strings.Join(w.readAll(t), "|"))
+	require.True(t, slices.Equal(all, w.readAll(t)))
 	require.ErrorIs(t, w.reason(0), ErrLie)
+}
+
+func TestALongReadGoesOnIfItGetsNoMoreConnections(t *testing.T) {
+	c, w := start(t, apitest.Options{})
+	all := appendUneven(c)
+	var dials atomic.Int64
+	for _, p := range w.view.Load().peers {
+		p.bulk.transport.DialContext = func(context.Context, string, string) (net.Conn, error) {
+			dials.Add(1)
+			return nil, net.ErrClosed
+		}
+	}
+	require.True(t, slices.Equal(all, w.readAll(t)))
+	require.NoError(t, w.reason(0))
+	require.LessOrEqual(t, dials.Load(), int64(pagesAhead))
+}
+
+func TestRecycledPagesLeaveTheOthersIntact(t *testing.T) {
+	c, w := start(t, apitest.Options{})
+	all := appendUneven(c)
+	var kept []*Page
+	require.NoError(t, w.Read(t.Context(), 0, All, func(page *Page) error {
+		if kept = append(kept, page); len(kept)%2 == 0 {
+			page.Recycle()
+		}
+		return nil
+	}))
+	for _, page := range kept {
+		for i, entry := range page.Entries.All() {
+			require.True(t, all[int(page.First)+i] == string(entry))
+		}
+	}
 }

@@ -51,14 +51,22 @@ func (b *bench) baselines() (all []benchmark) {
 	return all
 }
 
-// besideBaseline has the two programs take turns on one file, and returns the medians of each.
-func (b *bench) besideBaseline(ctx context.Context, replicas, entries int) (ours, theirs appendCost, err error) {
-	var programs [2]string
+// bothPrograms returns this carousel command and the baseline.
+func (b *bench) bothPrograms() (programs [2]string, err error) {
 	if programs[0], err = system.Carousel(b.Programs["carousel"]); err != nil {
-		return ours, theirs, fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
+		return programs, fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
 	}
 	if programs[1], err = system.Carousel(b.Baseline); err != nil {
-		return ours, theirs, fmt.Errorf("--baseline: %w", err)
+		return programs, fmt.Errorf("--baseline: %w", err)
+	}
+	return programs, nil
+}
+
+// besideBaseline has the two programs take turns on one file, and returns the medians of each.
+func (b *bench) besideBaseline(ctx context.Context, replicas, entries int) (ours, theirs appendCost, err error) {
+	programs, err := b.bothPrograms()
+	if err != nil {
+		return ours, theirs, err
 	}
 	dir, err := os.MkdirTemp(host.Tmpfs(), "carousel-lab-")
 	if err != nil {

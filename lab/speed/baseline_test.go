@@ -20,7 +20,7 @@ func TestBaselineIsMeasuredOrNamedAsTheCause(t *testing.T) {
 		b := &bench{log: io.Discard, Settings: Settings{
 			Small: 6, Baseline: baseline, Programs: map[string]string{"carousel": program}, Duration: 10 * time.Millisecond, Patience: time.Minute,
 		}}
-		for _, row := range b.baselines()[0].run(t.Context()) {
+		for _, row := range append(b.baselines()[0].run(t.Context()), b.reads()[0].run(t.Context())...) {
 			if measured := row.Value != nil && *row.Value > 0; measured != (failure == "") || !strings.Contains(row.Error, failure) {
 				t.Errorf("beside %s: %s", baseline, row.markdown())
 			}

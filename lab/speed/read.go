@@ -14,7 +14,6 @@ import (
 
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/host"
-	"github.com/carousel-log/carousel/lab/system"
 )
 
 // readEntries is the length of the log that is read, for each second of a usual run.
@@ -35,6 +34,10 @@ func (b *bench) reads() []benchmark {
 }
 
 func (b *bench) readBesideBaseline(ctx context.Context, entries int) (ours, theirs time.Duration, err error) {
+	programs, err := b.bothPrograms()
+	if err != nil {
+		return 0, 0, err
+	}
 	dir, err := os.MkdirTemp(host.Tmpfs(), "carousel-lab-")
 	if err != nil {
 		return 0, 0, err
@@ -49,8 +52,8 @@ func (b *bench) readBesideBaseline(ctx context.Context, entries int) (ours, thei
 		return 0, 0, err
 	}
 	var clusters [2]*devCluster
-	for i, given := range []string{b.Programs["carousel"], b.Baseline} {
-		if clusters[i], err = b.filledCluster(ctx, given, filepath.Join(dir, fmt.Sprint("cluster-", i)), file, entries); err != nil {
+	for i, program := range programs {
+		if clusters[i], err = b.filledCluster(ctx, program, filepath.Join(dir, fmt.Sprint("cluster-", i)), file, entries); err != nil {
 			return 0, 0, err
 		}
 		defer clusters[i].stop() //nolint:errcheck // The reads have shown whether it worked.
@@ -68,11 +71,7 @@ func (b *bench) readBesideBaseline(ctx context.Context, entries int) (ours, thei
 	return medianCost(costs[0]).elapsed, medianCost(costs[1]).elapsed, nil
 }
 
-func (b *bench) filledCluster(ctx context.Context, given, dir, file string, entries int) (*devCluster, error) {
-	program, err := system.Carousel(given)
-	if err != nil {
-		return nil, fmt.Errorf("this needs the carousel command and --baseline: %w", err)
-	}
+func (b *bench) filledCluster(ctx context.Context, program, dir, file string, entries int) (*devCluster, error) {
 	c, err := startDev(ctx, program, dir, b.Small, b.Patience)
 	if err != nil {
 		return nil, err

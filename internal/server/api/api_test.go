@@ -3,6 +3,7 @@ package api_test
 import (
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -79,6 +80,27 @@ func TestRevokingATokenEndsItsIdleStreams(t *testing.T) {
 	r.Append("still followed")
 	_, err = stayer.Body.Read(make([]byte, 1))
 	require.NoError(t, err)
+}
+
+// Such a stream is read through a buffer, many messages at a time.
+func TestABusyStreamKeepsItsOrderAndEndsWithItsToken(t *testing.T) {
+	r := start(t, config.Limits{})
+	appending, err := r.as("leaver", access.Append).GRPC().AppendStream(t.Context())
+	require.NoError(t, err)
+	var sent []string
+	for i := range 200 {
+		sent = append(sent, strings.Repeat("x", i*i*i%997<<(i%6)))
+		require.NoError(t, appending.Send(&rpc.AppendStreamRequest{Entries: [][]byte{[]byte(sent[i])}}))
+	}
+	for range sent {
+		_, err = appending.Receive()
+		require.NoError(t, err)
+	}
+	require.NoError(t, access.Revoke(r.Replicas[0].TokensFile(), "leaver"))
+	_ = appending.Send(&rpc.AppendStreamRequest{Entries: [][]byte{nil}}) // The stream may have ended already.
+	_, err = appending.Receive()
+	require.Equal(t, connect.CodeUnauthenticated, connect.CodeOf(err), err)
+	require.True(t, slices.Equal(sent, r.Log.Texts()))
 }
 
 func TestACertificateChangesWithNoRestart(t *testing.T) {
