@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -106,8 +107,9 @@ type loader struct {
 	sequence  *remote.Sequence
 	account   *account
 	group     wire.Entries
-	offset    int64 // in the input, of the group's end
-	resumable bool  // a later run can find out how far this one came
+	spare     sync.Pool // of the buffers of groups that have committed
+	offset    int64     // in the input, of the group's end
+	resumable bool      // a later run can find out how far this one came
 }
 
 // load returns io.EOF if it has sent all the input.
@@ -176,8 +178,16 @@ func (l *loader) flush() error {
 	if err := context.Cause(l.context); err != nil || count == 0 {
 		return err
 	}
-	l.group = wire.NewEntries(make([]byte, len(group.Packed())))
-	return l.sequence.Send(group, func(first uint64, err error) { l.account.record(first, count, offset, err) })
+	room, spare := l.spare.Get().(*[]byte)
+	if size := len(group.Packed()); !spare || cap(*room) < size {
+		room = new(make([]byte, size))
+	}
+	l.group = wire.NewEntries(*room)
+	return l.sequence.Send(group, func(first uint64, err error) {
+		if l.account.record(first, count, offset, err); err == nil {
+			l.spare.Put(new(group.Packed()))
+		}
+	})
 }
 
 // A livePipe sends what has come so far before it waits for more.

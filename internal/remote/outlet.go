@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"slices"
 	"sync"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -26,15 +27,11 @@ func newOutlet(ctx context.Context) (context.Context, outlet) {
 // Sessions share their scratch space, so that an idle one keeps none.
 var spareMessages = sync.Pool{New: func() any { return new(codec.Writer) }}
 
-// send writes submissions at once, in messages of so many each.
-func (o outlet) send(taken []*submission, perMessage int) error {
-	w := spareMessages.Get().(*codec.Writer)
-	defer spareMessages.Put(w)
-	for *w = (*w)[:0]; len(taken) > 0; taken = taken[min(perMessage, len(taken)):] {
-		appendMessage(w, taken[:min(perMessage, len(taken))])
+// appendMessages writes submissions in messages of so many each.
+func appendMessages(w *codec.Writer, taken []*submission, perMessage int) {
+	for some := range slices.Chunk(taken, perMessage) {
+		appendMessage(w, some)
 	}
-	_, err := o.Write(*w)
-	return err
 }
 
 // requestsField is that of rpc.SubmitRequest.

@@ -50,7 +50,7 @@ func (q *Sequence) GroupBytes() int {
 	return q.pipeline.pace.size() - new(wire.Request).Weight()
 }
 
-// Send queues a group, which it keeps, and waits while too many are in flight.
+// Send queues a group, which it keeps until done gets an index, and waits while too many are in flight.
 // Unless it fails, done runs exactly once, after that of the group before.
 func (q *Sequence) Send(group wire.Entries, done func(first uint64, err error)) error {
 	p, s := q.pipeline, &submission{request: q.name, done: done}

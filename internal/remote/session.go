@@ -10,6 +10,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/rpc"
@@ -31,6 +32,8 @@ type session struct {
 	maxBytes int
 	header   wire.Header      // of the last certificate on the stream
 	found    map[landing]bool // what F+1 voters last agreed on
+	// encoding keeps entries from their owner while they are copied. An earlier session's copy may have earned the answer.
+	encoding sync.Mutex
 
 	// Under the mutex.
 	pausedAt  time.Time     // zero unless it is paused
@@ -113,22 +116,37 @@ func (s *session) open(ctx context.Context) (err error) {
 func (s *session) send(ctx context.Context) {
 	defer s.outlet.Close()
 	for ctx.Err() == nil {
-		taken, err := s.take()
-		if err != nil {
+		messages, err := s.encode()
+		switch {
+		case err != nil:
 			s.end(err)
 			return
-		}
-		if len(taken) == 0 {
+		case messages == nil:
 			select {
 			case <-s.work:
 			case <-ctx.Done():
 			}
 			continue
 		}
-		if s.outlet.send(taken, s.perMessage()) != nil {
+		_, err = s.outlet.Write(*messages)
+		if spareMessages.Put(messages); err != nil {
 			return // The receiver reports what became of the stream.
 		}
 	}
+}
+
+// encode returns the next submissions in one of spareMessages, or nil if none waits.
+func (s *session) encode() (*codec.Writer, error) {
+	s.encoding.Lock()
+	defer s.encoding.Unlock()
+	taken, err := s.take()
+	if len(taken) == 0 {
+		return nil, err
+	}
+	w := spareMessages.Get().(*codec.Writer)
+	*w = (*w)[:0]
+	appendMessages(w, taken, s.perMessage())
+	return w, nil
 }
 
 // perMessage is the most requests that share a message.
@@ -228,7 +246,10 @@ func (s *session) verify(ctx context.Context, answered []*submission, response *
 func (s *session) acknowledge(count int, index uint64) {
 	s.pause()
 	defer s.resume()
-	for i, next := range s.pop(count) {
+	s.encoding.Lock()
+	answered := s.pop(count)
+	s.encoding.Unlock()
+	for i, next := range answered {
 		if i == count-1 && next.request.Kind == wire.Plain {
 			s.trust.heard(next.queuedAt) // It committed after that. A keyed one may be old.
 		}
