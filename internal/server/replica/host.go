@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/stack"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
@@ -20,6 +21,7 @@ func (h host) Now() time.Duration { return h.server.clock.now() }
 func (h host) Sync(work func() error) {
 	s, asker := h.server, h.server.engine
 	s.syncs.Go(func() {
+		stack.Grow()
 		runtime.Gosched() // what the engine has just sent should leave before the disk takes this thread
 		began := time.Now()
 		err := work()

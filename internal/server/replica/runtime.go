@@ -11,10 +11,10 @@ import (
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
-// headroomBytes is garbage that may pile up beyond what the collector would allow. A replica's own heap
-// is so small that it would run every few batches. More costs as much in fresh pages as it saves in
-// collections, measured with 6 and 31 replicas on two cores of a virtual machine.
-const headroomBytes = 4 << 20
+// Headroom is garbage that may pile up beyond what the collector would allow. A replica's own heap
+// is so small that it would run every few batches. The replicas of one host share an allowance, as
+// they do its load. Measured with 6, 31 and 101 replicas on two cores of a virtual machine.
+const leastHeadroom, mostHeadroom, hostHeadroom = 1 << 20, 12 << 20, 72 << 20
 
 const (
 	yieldFrom = 2 // replicas to a core
@@ -30,7 +30,7 @@ var headroom []byte
 func TuneRuntime(r *config.Replica) {
 	heap.Limit()
 	if os.Getenv("GOGC") == "" && headroom == nil {
-		headroom = make([]byte, headroomBytes)
+		headroom = make([]byte, min(max(hostHeadroom/max(1, neighbours(r)), leastHeadroom), mostHeadroom))
 	}
 	// Each time a process wakes, the runtime's monitor polls some sixty times, 20 µs
 	// apart. With many replicas to a core, those wake-ups cost more than the work.

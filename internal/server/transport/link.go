@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/stack"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -99,6 +100,7 @@ func (l *link) busy() bool {
 // write empties the queue. After a failure, leases that are still queued fall
 // to the garbage collector.
 func (l *link) write() {
+	stack.Grow()
 	mesh := l.peer.mesh
 	for {
 		next, drained := l.take()

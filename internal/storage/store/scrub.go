@@ -26,7 +26,8 @@ type Scrub struct {
 	reader            *Reader
 	offset, row, node uint64 // how far it has got
 	end, rows, nodes  uint64
-	waited            int // steps, at this offset
+	waited            int    // steps, at this offset
+	buffer            []byte // empty, with room for the largest record so far
 }
 
 // ScrubCounts say what a scrub has done.
@@ -72,7 +73,9 @@ func (s *Scrub) Step(budget int) (done bool, err error) {
 func (s *Scrub) record() (cost int, err error) {
 	_, location, err := s.reader.journal.header(s.offset)
 	if err == nil {
-		_, _, err = s.reader.journal.read(location)
+		size := headerBytes + int(location.Size)
+		s.buffer = slices.Grow(s.buffer, size)
+		_, _, err = s.reader.journal.readInto(s.buffer[:size], location)
 		cost = readCost + int(location.Size)
 	}
 	if errors.Is(err, ErrDamaged) {
