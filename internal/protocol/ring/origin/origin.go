@@ -81,7 +81,7 @@ func (o *Origin) Step() {
 			o.limited = true
 			return
 		}
-		count, full := o.queue.NextBatch(min(o.Pace.BatchBytes(), o.Window()))
+		count, full := o.queue.NextBatch(min(o.batchBytes(), o.Window()))
 		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !o.Due(o.sealedAt+o.Route.BatchGap(o.Pace.CommitTime()/partialBatches))) {
 			return
 		}
