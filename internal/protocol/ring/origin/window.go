@@ -24,7 +24,7 @@ func (o *Origin) Committed(weight int, delay time.Duration) {
 	window, target := o.Window(), o.Pace.LatencyTarget()
 	// Even towards its least it grows by steps, so that everyone's timeouts can follow.
 	step := weight / 2
-	if o.Pace.FastLinks() && delay < target*2/3 {
+	if o.Pace.FastLinks() && delay <= target {
 		step = 3 * weight // each step takes blocks that are too small for their votes
 	}
 	least := min(o.leastWindow(delay < 2*target), window+step)
