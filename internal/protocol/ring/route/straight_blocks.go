@@ -31,15 +31,17 @@ type straightBlocks struct {
 }
 
 // Direct sends a block straight if every batch came so. An origin is then sent the
-// votes if the way back from the sequencer would take longer than sending them.
+// votes if the way back from the sequencer would take longer than sending them,
+// or if the sequencer has too few links to gather them.
 func (s *Paths) Direct(proposal *wire.Proposal, batches []*ledger.Summary) {
 	proposal.Straight = s.open() && !slices.ContainsFunc(batches, func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight })
 	if !proposal.Straight || len(proposal.Block.Tips) > maxCollectors {
 		return
 	}
 	collecting := time.Duration(s.Ring.Size())*engine.MessageCost + s.queueing()/2
+	cutOff := s.Peers.VotersUp()+1 < s.Ring.Quorum()
 	for i, tip := range proposal.Block.Tips {
-		if roundTrip := s.roundTrip(tip.Origin); roundTrip == 0 || roundTrip/2 > collecting {
+		if roundTrip := s.roundTrip(tip.Origin); cutOff || roundTrip == 0 || roundTrip/2 > collecting {
 			proposal.Collectors |= 1 << i
 		}
 	}
