@@ -87,6 +87,7 @@ func (m *machine) start() {
 	}
 	// After a power cut, nothing tells damage to the last sync from a torn write.
 	m.forgot = m.forgot || m.rotten && !m.powered
+	m.updateFile()
 	m.launch(&process{machine: m, born: m.world.now - m.world.upTo(time.Millisecond), snapshots: m.newSnapshots()})
 }
 

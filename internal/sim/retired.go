@@ -98,3 +98,11 @@ func (m *machine) recordMembers(head *wire.Certificate) {
 		m.history = stored
 	}
 }
+
+// updateFile is an operator who, every other time, starts a replica with the newest cluster
+// file. That of a recovery from a lost quorum comes only with its plan.
+func (m *machine) updateFile() {
+	if w := m.world; w.events%2 == 0 && len(w.history) > len(m.history) && len(w.history.Recoveries()) == 0 {
+		m.history = w.history
+	}
+}
