@@ -97,8 +97,22 @@ func (s *Paths) RelayVotes() {
 			}
 			if s.repeatVote(round, phase); !round.Straight {
 				s.relayWave(round, phase)
+			} else {
+				s.forwardStrays(round, phase)
 			}
 		}
+	}
+}
+
+// forwardStrays hands the sequencer the votes that the ring has brought for a straight block
+// that is late. Their voters may have no link to it, and no wave takes them further.
+func (s *Paths) forwardStrays(round *blocks.Round, phase *blocks.Phase) {
+	if !phase.Wave.Direct || !phase.Tally.HasNews() || phase.Tally.Full() || s.collects(s.Self.ID, round, phase) {
+		return
+	}
+	strays := slices.DeleteFunc(phase.Tally.TakeNews(), func(vote wire.Vote) bool { return vote.Member == s.Self.ID })
+	for part := range slices.Chunk(strays, s.Ring.Size()) {
+		s.Send(s.Blocks.Sequencer(), round.Message(phase, part...))
 	}
 }
 
