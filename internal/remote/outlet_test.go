@@ -2,7 +2,6 @@ package remote
 
 import (
 	"encoding/binary"
-	"io"
 	"slices"
 	"testing"
 
@@ -24,10 +23,8 @@ func TestOnlyAnUnpackedSessionGivesEachRequestAMessage(t *testing.T) {
 	}
 	for unpacked, want := range map[bool][][]byte{true: each, false: {slices.Concat(each...)}} {
 		s := &session{pipeline: &pipeline{Cluster: &Cluster{options: Options{Unpacked: unpacked}}}}
-		body, writer := io.Pipe()
-		go func() { writer.CloseWithError(outlet{writer}.send(taken, s.perMessage())) }()
-		rest, err := io.ReadAll(body)
-		require.NoError(t, err)
+		var rest codec.Writer
+		appendMessages(&rest, taken, s.perMessage())
 		var got [][]byte
 		for len(rest) > 0 {
 			var message rpc.SubmitRequest
