@@ -74,8 +74,12 @@ func (c *rawConn) Read(p []byte) (int, error) {
 }
 
 func (c *rawConn) Write(p []byte) (written int, err error) {
-	for n := 0; written < len(p) && err == nil; written += n {
-		n, err = c.out.move("write", c.raw.Write, p[written:])
+	for written < len(p) {
+		n, err := c.out.move("write", c.raw.Write, p[written:])
+		if err != nil {
+			return written, err
+		}
+		written += n
 	}
-	return written, err
+	return written, nil
 }
