@@ -53,10 +53,10 @@ func (r results) Method() string {
 	default:
 		text += " Each keeps a window of requests open: unless it was fixed, the smallest that comes within 5% of the best throughput."
 	}
-	switch {
-	case r.Network == study.Loopback:
+	switch r.Network {
+	case study.Loopback:
 		return text + " All replicas share one machine's cores, so throughput falls with size even where each replica's work does not grow."
-	case r.Network == study.Emulated:
+	case study.Emulated:
 		text += fmt.Sprintf(" One machine emulates %d regions and a link for each replica, with packets of up to %d bytes. The clients are in the first region.", len(r.Table.Regions), r.MTU)
 	}
 	if r.Alike {
