@@ -124,7 +124,7 @@ func (r results) loadTables() (all []table) {
 	for _, size := range measuredSizes(r.systems) {
 		t := table{
 			Title: fmt.Sprintf("Latency against load, at %d replicas", size), Head: []string{"Offered a second"},
-			Note: "The median and the 99th percentile, in ms. A system is behind if it acknowledges less than 95% of what is offered, with the requests of at least 2 s allowed open.",
+			Note: "The median and the 99th percentile, in ms. A system is behind if it acknowledges less than 95% of what is offered, or if its latency passes both 2 s and four times the last.",
 		}
 		systems := r.where(func(s series) bool { return s.at(size).Measurement != nil })
 		for _, s := range systems {

@@ -57,7 +57,7 @@ func (r results) Method() string {
 	case study.Loopback:
 		return text + " All replicas share one machine's cores, so throughput falls with size even where each replica's work does not grow."
 	case study.Emulated:
-		text += fmt.Sprintf(" One machine emulates %d regions and a link for each replica, with packets of up to %d bytes. The clients are in the first region.", len(r.Table.Regions), r.MTU)
+		text += fmt.Sprintf(" One machine emulates %d regions and a link for each replica, with packets of up to %d bytes. All replicas share its cores, and the clients are in the first region.", len(r.Table.Regions), r.MTU)
 	}
 	if r.Alike {
 		return text + " Every system has the same regions, and its leader beside the clients."
