@@ -21,7 +21,7 @@ func appendUneven(c *apitest.Cluster) (texts []string) {
 		for range min(2<<20/size, 1000) {
 			texts = append(texts, fmt.Sprint(len(texts), strings.Repeat(" ", size)))
 		}
-		c.Log.Append(texts[before:]...)
+		c.Append(texts[before:]...)
 	}
 	return texts
 }

@@ -19,6 +19,12 @@ import (
 // errFinished ends a session that has nothing more to do.
 var errFinished = errors.New("finished")
 
+// These were measured with 256 callers of a gateway, at 6 replicas on two cores.
+const (
+	manyInFlight  = 16
+	callersLinger = 10 * time.Millisecond
+)
+
 type submitStream = connect.BidiStreamForClientSimple[rpc.SubmitRequest, rpc.SubmitResponse]
 
 // A session is a pipeline's stream to one replica.
@@ -116,6 +122,13 @@ func (s *session) open(ctx context.Context) (err error) {
 func (s *session) send(ctx context.Context) {
 	defer s.outlet.Close()
 	for ctx.Err() == nil {
+		if wait := s.lingers(); wait > 0 {
+			select {
+			case <-s.work:
+			case <-time.After(wait):
+			}
+			continue
+		}
 		messages, err := s.encode()
 		switch {
 		case err != nil:
@@ -147,6 +160,17 @@ func (s *session) encode() (*codec.Writer, error) {
 	*w = (*w)[:0]
 	appendMessages(w, taken, s.perMessage())
 	return w, nil
+}
+
+// lingers returns how long separate callers' requests still wait for company. While many are in flight, they
+// leave once they are as many as those: fewer and larger blocks cost the replicas and the client less.
+func (s *session) lingers() time.Duration {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if unsent := len(s.queue) - s.sent; s.ordered || s.sent < manyInFlight || unsent == 0 || unsent >= s.sent {
+		return 0
+	}
+	return callersLinger - time.Since(s.queue[s.sent].queuedAt)
 }
 
 // perMessage is the most requests that share a message.

@@ -100,7 +100,7 @@ func TestABusyStreamKeepsItsOrderAndEndsWithItsToken(t *testing.T) {
 	_ = appending.Send(&rpc.AppendStreamRequest{Entries: [][]byte{nil}}) // The stream may have ended already.
 	_, err = appending.Receive()
 	require.Equal(t, connect.CodeUnauthenticated, connect.CodeOf(err), err)
-	require.True(t, slices.Equal(sent, r.Log.Texts()))
+	require.True(t, slices.Equal(sent, r.Texts()))
 }
 
 func TestACertificateChangesWithNoRestart(t *testing.T) {
