@@ -196,7 +196,10 @@ func TestUnfinishedCallsWithoutATokenGiveWay(t *testing.T) {
 		}
 	}
 	require.Equal(t, http.StatusTooManyRequests, <-first, "the oldest goes first")
-	require.Equal(t, http.StatusOK, r.WithToken("").Call(rpc.ProofServicePositionProcedure, `{}`).Status)
+	// Stalled calls are still arriving, and may push this one out in its turn.
+	eventually(t, func() bool {
+		return r.WithToken("").Call(rpc.ProofServicePositionProcedure, `{}`).Status == http.StatusOK
+	})
 	require.Zero(t, r.gauge("client_memory_bytes"), "they take nothing from the holders of tokens")
 }
 
