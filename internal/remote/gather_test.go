@@ -39,11 +39,13 @@ func TestAGathererHoldsLittleForAPeerThatDoesNotRead(t *testing.T) {
 		near, far := net.Pipe()
 		g, taken, failure := newGatherer(near), 0, make(chan error)
 		go func() {
-			var err error
-			for n := 0; err == nil; taken += n {
-				n, err = g.Write(make([]byte, recordBytes))
+			for {
+				n, err := g.Write(make([]byte, recordBytes))
+				if taken += n; err != nil {
+					failure <- err
+					return
+				}
 			}
-			failure <- err
 		}()
 		synctest.Wait()
 		require.LessOrEqual(t, taken, 2*gatherBytes)
