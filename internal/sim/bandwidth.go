@@ -57,12 +57,8 @@ type Measurement struct {
 	PathChanges      int     // how often an origin changed the path of its batches
 	SequencerChanges int     // since the start
 	Paths            map[string]int
-}
 
-// Limit says where the rest of a link went.
-func (m Measurement) Limit() string {
-	return fmt.Sprintf("%.1f%% of a link is headers, votes, blocks and repeats, and %.1f%% is idle",
-		100*(m.WireShare-m.PayloadShare), 100*max(0, 1-m.WireShare))
+	uses uses
 }
 
 func (b *Bandwidth) validate() error {
@@ -88,7 +84,7 @@ func (b *Bandwidth) settings() settings {
 		return max(table.RoundTrips[regions[from.index]][regions[to.index]]/2, 100*time.Microsecond)
 	}
 	s.rate, s.syncTime, s.sharedPayload, s.brief = int(b.Mbps*1e6/8), time.Millisecond, true, true
-	s.room = max(s.rate/16, 128<<10) // as package transport has it
+	s.room = transportRoom(s.rate)
 	s.tolerate, s.store.SegmentBytes = b.Tolerate, 1<<40
 	if b.Requests > 0 {
 		// Small batches are not shared, so old ones must go.
@@ -96,6 +92,9 @@ func (b *Bandwidth) settings() settings {
 	}
 	return s
 }
+
+// transportRoom is what package transport queues for a link of that rate.
+func transportRoom(rate int) int { return min(max(rate/32, 272<<10), max(rate/8, 34<<10), 4<<20) }
 
 // Run measures. The error is a *Violation if the ring broke a rule, and ErrUnsettled if no figure can be trusted.
 func (b Bandwidth) Run(ctx context.Context) (Measurement, error) {
@@ -124,7 +123,7 @@ func (b Bandwidth) Run(ctx context.Context) (Measurement, error) {
 
 // usualTimes are some laps, and long enough for a hundred requests.
 func (b *Bandwidth) usualTimes(w *world) (warmup, duration time.Duration) {
-	lap := time.Duration(b.Replicas)*w.transmit(batchBytes) + 250*time.Millisecond
+	lap := time.Duration(b.Replicas)*w.transmit(w.requestBytes()) + 250*time.Millisecond
 	if warmup = 4*time.Second + 8*lap; b.Requests > 0 {
 		return warmup, max(warmup, 100*time.Second/time.Duration(b.Requests))
 	}

@@ -6,12 +6,11 @@ import (
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
 const (
 	entryBytes = 250
-	// batchBytes is about how large replicas make batches on slow links, and clients their requests.
-	batchBytes = 32 << 10
 	// refillTime is how often clients top up the replicas' queues.
 	refillTime = 100 * time.Millisecond
 )
@@ -47,7 +46,7 @@ func newLoad(w *world, perSecond int, oneOrigin bool) *load {
 		l.arrive(time.Second / time.Duration(perSecond))
 		return l
 	}
-	group := make([][]byte, batchBytes/(entryBytes+wire.EntryOverhead))
+	group := make([][]byte, w.requestBytes()/(entryBytes+wire.EntryOverhead))
 	for i := range group {
 		group[i] = make([]byte, entryBytes)
 	}
@@ -57,6 +56,9 @@ func newLoad(w *world, perSecond int, oneOrigin bool) *load {
 	}
 	return l
 }
+
+// requestBytes is how large replicas advise clients to make their requests.
+func (w *world) requestBytes() int { return engine.BatchBytes(w.rate) }
 
 func (l *load) next() *wire.Request {
 	l.clients.made++
@@ -127,6 +129,9 @@ func (l *load) read() {
 	m.switches = l.paths["its batches go round the ring"] + l.paths["its batches go straight"]
 	for _, machine := range filter(l.machines, (*machine).running) {
 		m.sent = append(m.sent, machine.uplink.bytes)
+		for kind, bytes := range machine.uplink.uses {
+			m.uses[kind] += bytes
+		}
 	}
 	l.readings = append(l.readings, m)
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // sharedBytes is the size above which a write is likely to be a batch.
-const sharedBytes = 16 << 10
+const sharedBytes = 4 << 10
 
 // payloads keeps one copy of each batch for a whole cluster. Hundreds of replicas
 // on full links would otherwise store and hash gigabytes each simulated second.

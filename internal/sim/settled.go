@@ -34,6 +34,9 @@ func (l *load) measure(s span) (Measurement, error) {
 	links := float64(len(s.last().sent))
 	sent, busiest := s.sent()
 	m.PayloadShare, m.WireShare = m.EntriesPerSecond*entryBytes*(links-1)/links/float64(l.rate), sent/float64(l.rate)
+	for kind := range m.uses {
+		m.uses[kind] = (s.last().uses[kind] - s.first().uses[kind]) / links / m.Duration.Seconds() / float64(l.rate)
+	}
 	m.Overloaded = s.overloaded(busiest/float64(l.rate) > 0.95)
 	if why := s.unsettled(m); why != "" {
 		return Measurement{}, fmt.Errorf("%w in the %v after %v: %s", ErrUnsettled, m.Duration, m.Warmup, why)

@@ -22,6 +22,7 @@ type reading struct {
 	counts
 	at            time.Duration
 	sent          []int // by each uplink that is up
+	uses          uses  // of those together
 	straight      bool
 	switches      int
 	configuration uint64

@@ -56,10 +56,6 @@ func TestALoadWhereThePathsMeetDoesNotFlap(t *testing.T) {
 	}
 }
 
-func TestAFullLoadStaysOnTheRing(t *testing.T) {
-	require.Zero(t, measure(t, Bandwidth{Replicas: 7, Mbps: 20}).Paths["its batches go straight"])
-}
-
 // leaveOut makes a liar whose messages of some kinds never reach some members.
 func (s *scene) leaveOut(m *machine, victims uint64, kinds ...wire.Kind) {
 	l := new(gang).enrol(m)

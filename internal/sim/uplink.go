@@ -21,6 +21,7 @@ type uplink struct {
 	turns []*link
 	busy  bool
 	bytes int // that it has put on the wire
+	uses  uses
 }
 
 func onWire(bytes int) int {
@@ -59,6 +60,7 @@ func (u *uplink) serve() {
 	for p := (packet{}); l.ready() && !p.batch; {
 		p = l.take(turnBytes)
 		spent, u.bytes = spent+l.world().transmit(p.bytes), u.bytes+onWire(p.bytes)
+		u.uses.add(p)
 		l.fly(p, spent)
 	}
 	l.world().after(spent, func() {

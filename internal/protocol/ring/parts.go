@@ -68,7 +68,7 @@ func (e *Engine) assemble(config Config) {
 	}
 	e.Router = &route.Paths{AssumedRate: cmp.Or(config.StraightRate, route.DefaultRate), Router: &route.Router{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence,
-		Outbox: e.Outbox, Fetcher: e.Fetcher, Server: e.Server, Pacemaker: e.Pacemaker, Succession: e.Succession,
+		Meter: e.Meter, Outbox: e.Outbox, Fetcher: e.Fetcher, Server: e.Server, Pacemaker: e.Pacemaker, Succession: e.Succession,
 	}}
 	e.Origin = &origin.Origin{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence, Outbox: e.Outbox, Route: e.Router,

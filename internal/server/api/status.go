@@ -9,25 +9,17 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/rpc"
 	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
 
-const (
-	// A request that fills one batch is relayed whole, so slow links want small ones.
-	fastRequestBytes = 256 << 10
-	slowRequestBytes = 32 << 10
-	slowLinkRate     = 50_000_000
-	// framingBytes is what Protocol Buffers add to a message of requests, at most.
-	framingBytes = 8
-)
+// framingBytes is what Protocol Buffers add to a message of requests, at most.
+const framingBytes = 8
 
 func (s *service) pace(status Status) *rpc.Pace {
 	most := uint32(min(s.Replica.Limits.RequestBytes, math.MaxInt32)) - framingBytes
-	suited := uint32(fastRequestBytes)
-	if status.LinkRate < slowLinkRate {
-		suited = slowRequestBytes
-	}
+	suited := uint32(engine.BatchBytes(status.LinkRate)) // a request is never split
 	return &rpc.Pace{RequestBytes: min(suited, most), MaxBytes: most, CommitTime: durationpb.New(status.CommitTime)}
 }
 

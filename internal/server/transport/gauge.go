@@ -54,8 +54,15 @@ func (g *gauge) burstBytes() int {
 	return max(minBurstBytes, int(rate/int64(time.Second/burstTime)))
 }
 
-// roomBytes is how much payload a link queues before it has no room.
-func (g *gauge) roomBytes() int { return min(fastRoomBytes, 16*g.burstBytes()) }
+// roomBytes is how much payload a link queues before it has no room. That is
+// little on a very slow link, since lanes take turns only before this queue.
+func (g *gauge) roomBytes() int {
+	room := min(fastRoomBytes, 16*g.burstBytes())
+	if rate := int(g.estimate.Load()); rate > 0 {
+		return min(room, max(rate/8, 2*minBurstBytes))
+	}
+	return room
+}
 
 // A delivery is what the kernel knows of one connection. The kernel times
 // acknowledgements itself, so a process that is starved of the processor does

@@ -22,6 +22,8 @@ type Subscriber struct {
 	sent      []uint64   // for each lane, the timestamp that it has or was sent
 	furthest  []uint64   // the same, over all its activations
 	skipped   []wire.Tip // straight batches behind those, that it gets after all; at most maxLineBatches
+	turns     []uint64   // for each lane, the value of clock from which it has its next turn
+	clock     uint64     // rises by the bytes that each waiting lane is sent
 	repeating bool
 	since     uint64        // the serial of the last batch that the replica held when it activated its link
 	ownReach  uint64        // how much of its own lane it may have lost
@@ -72,7 +74,7 @@ func (d *Downstream) Activate(peer cluster.ID, message *wire.Activate, now time.
 	}
 	subscriber := &Subscriber{
 		ID: peer, OwnOnly: message.OwnOnly, distance: distance, sent: slices.Clone(message.Lanes), furthest: d.furthest[peer],
-		ownReach: d.lanes.Of(peer).Reach(), since: d.lanes.serial, servedAt: now, repeating: repeating,
+		turns: make([]uint64, ring.Size()), ownReach: d.lanes.Of(peer).Reach(), since: d.lanes.serial, servedAt: now, repeating: repeating,
 	}
 	d.subscribers = append(d.subscribers, subscriber)
 	slices.SortFunc(d.subscribers, func(a, b *Subscriber) int { return a.distance - b.distance })
@@ -115,6 +117,15 @@ func (d *Downstream) Spread(held *Held) {
 	}
 }
 
+// Owe has a straight batch relayed to a subscriber whose link had no room for it.
+func (d *Downstream) Owe(peer cluster.ID, held *Held) {
+	for _, s := range d.subscribers {
+		if s.ID == peer && len(s.skipped) < maxLineBatches {
+			s.skipped = append(s.skipped, held.Tip())
+		}
+	}
+}
+
 // nextSkipped finds the first of a subscriber's skipped batches that has not committed since.
 func (d *Downstream) nextSkipped(s *Subscriber) *Held {
 	for ; len(s.skipped) > 0; s.skipped = s.skipped[1:] {
@@ -131,7 +142,8 @@ func (d *Downstream) Waiting(s *Subscriber) bool {
 	return waiting || d.nextSkipped(s) != nil
 }
 
-// Take returns the longest-held batch that a subscriber lacks, and counts it as sent.
+// Take returns the next batch that a subscriber lacks, and counts it as sent. Lanes that
+// wait get equal shares of the bytes, so one that floods holds up only itself.
 func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	if held := d.nextSkipped(s); held != nil {
 		s.skipped, s.servedAt, s.tookAt = s.skipped[1:], now, now
@@ -140,6 +152,8 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	position, location, found := d.next(s, false)
 	if found {
 		s.sent[position]++
+		s.clock = max(s.clock, s.turns[position])
+		s.turns[position] = s.clock + uint64(location.Size)
 		s.repeating = s.sent[position] <= s.furthest[position]
 		s.furthest[position] = max(s.furthest[position], s.sent[position])
 		s.servedAt, s.tookAt = now, now
@@ -147,9 +161,26 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	return location, found
 }
 
-// next finds the longest-held batch that a subscriber lacks, or the first that it comes upon.
+// Passed returns how much of a lane the quickest subscriber has, or was sent. With none, that is all.
+func (d *Downstream) Passed(position int) uint64 {
+	passed, fed := uint64(0), false
+	for _, s := range d.subscribers {
+		if s.ID == d.lanes.ring.At(position) {
+			return math.MaxUint64
+		}
+		if !s.OwnOnly {
+			passed, fed = max(passed, s.sent[position]), true
+		}
+	}
+	if !fed {
+		return math.MaxUint64
+	}
+	return passed
+}
+
+// next finds the longest-held batch of the lanes whose turn it is, or the first that it comes upon.
 func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Location, found bool) {
-	oldest := uint64(math.MaxUint64)
+	oldest, soonest := uint64(math.MaxUint64), uint64(math.MaxUint64)
 	for p := range d.lanes.lanes {
 		lane := &d.lanes.lanes[p]
 		origin := lane.committed.Origin
@@ -162,8 +193,8 @@ func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Lo
 		for ; held && batch.straight && batch.serial > s.since; batch, held = lane.relayed(s.sent[p] + 1) {
 			s.sent[p]++
 		}
-		if held && batch.serial < oldest {
-			if position, location, found, oldest = p, batch.location, true, batch.serial; anyOne {
+		if turn := max(s.turns[p], s.clock); held && (turn < soonest || turn == soonest && batch.serial < oldest) {
+			if position, location, found, oldest, soonest = p, batch.location, true, batch.serial, turn; anyOne {
 				break
 			}
 		}

@@ -26,11 +26,14 @@ type Meter struct {
 	syncAt     time.Duration
 	loadAt     time.Duration
 	distanceAt time.Duration
+	traffic    traffic
+	lap        lap
 }
 
 // BeginEpoch measures the new ring afresh.
 func (m *Meter) BeginEpoch() {
 	m.update()
+	m.traffic, m.lap = traffic{lanes: make([]float64, m.Ring.Size())}, lap{}
 	if m.distanceAt, m.Pace.Rounds = 0, 1; m.Ring.Tolerate == cluster.Third {
 		m.Pace.Rounds = 2
 	}

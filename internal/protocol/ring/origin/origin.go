@@ -29,6 +29,10 @@ type Route interface {
 	// ChoosePath comes before the sync, since a sequencer orders its own batch at once.
 	ChoosePath(held *broadcast.Held, batch *wire.Batch)
 	SendBatch(held *broadcast.Held, batch *wire.Batch)
+	// RingIsFull reports whether another batch would only queue on its way.
+	RingIsFull() bool
+	// TakeLapped returns the weight that has been round the ring promptly since the last call.
+	TakeLapped() int
 	// BatchGap returns how long a batch that is not full waits after the last, given what the ring would need.
 	BatchGap(ringGap time.Duration) time.Duration
 }
@@ -75,6 +79,7 @@ func (o *Origin) Step() {
 	if o.opensEpoch() {
 		o.queue.Add(wire.Opening())
 	}
+	o.lapped(o.Route.TakeLapped())
 	for o.queue.Len() > 0 && o.Guard.MaySign() && o.laneIntact() && !o.Stopped() {
 		line, weight := o.lane().Line()
 		if weight >= o.Window() || len(line) >= maxOwnBatches {
@@ -83,6 +88,9 @@ func (o *Origin) Step() {
 		}
 		count, full := o.queue.NextBatch(min(o.batchBytes(), o.Window()))
 		if !full && len(line) > 0 && (line[len(line)-1].Unsynced || !o.Due(o.sealedAt+o.Route.BatchGap(o.Pace.CommitTime()/partialBatches))) {
+			return
+		}
+		if o.Route.RingIsFull() {
 			return
 		}
 		o.seal(count)

@@ -36,8 +36,23 @@ func (o *Origin) Committed(weight int, delay time.Duration) {
 	case o.limited:
 		window += weight / 8
 	}
-	o.window = min(max(window, least, 2*o.Pace.BatchBytes()), 8<<20+o.Ring.Size()<<17, maxWindow)
+	o.resize(max(window, least))
 	o.limited = false
+}
+
+// lapped opens a full window as batches go round promptly, so that it doubles each lap. The
+// ring then sets the pace, and the window matters only once commits are late.
+func (o *Origin) lapped(weight int) {
+	if weight == 0 {
+		return
+	}
+	if line, held := o.lane().Line(); held >= o.Window() && o.Now-line[0].Arrived < o.Pace.LatencyTarget()*2/3 {
+		o.resize(o.Window() + 2*weight)
+	}
+}
+
+func (o *Origin) resize(window int) {
+	o.window = min(max(window, 2*o.Pace.BatchBytes()), 8<<20+o.Ring.Size()<<17, maxWindow)
 }
 
 // leastWindow is near what the other busy lanes have under way, or an origin far

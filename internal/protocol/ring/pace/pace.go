@@ -49,13 +49,8 @@ func (p *Pace) slowLinks() bool { return p.rate > 0 && p.rate < engine.FastLinkR
 // FastLinks reports whether links were measured, and are not the limit.
 func (p *Pace) FastLinks() bool { return p.rate >= engine.FastLinkRate }
 
-// BatchBytes is the size at which a batch is full. Links count as slow until they are measured.
-func (p *Pace) BatchBytes() int {
-	if p.FastLinks() {
-		return engine.FastBatchBytes
-	}
-	return engine.SlowBatchBytes
-}
+// BatchBytes is the size at which a batch is full.
+func (p *Pace) BatchBytes() int { return engine.BatchBytes(p.rate) }
 
 // BlockWeight is the payload that takes about ten times the work of a block's votes.
 func (p *Pace) BlockWeight() int { return p.size * 40 << 10 }

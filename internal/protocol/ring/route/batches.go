@@ -31,6 +31,8 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 	if r.Changed(); held.Straight {
 		r.relay.straight = append(r.relay.straight, held)
 	}
+	r.Meter.Passed(held)
+	r.reportLap(held)
 	r.relay.fresh, r.relay.freshAt = batch, held.Location
 	r.RelayBatches()
 	r.relay.fresh = nil

@@ -12,6 +12,7 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
+	"github.com/carousel-log/carousel/internal/protocol/ring/meter"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pacemaker"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
@@ -26,6 +27,7 @@ type Router struct {
 	Batches    *batches.Pool
 	Peers      *peers.Table
 	Pace       *pace.Pace
+	Meter      *meter.Meter
 	Guard      *recovery.Guard
 	Evidence   *evidence.Set
 	Outbox     *outbox.Outbox
@@ -39,7 +41,9 @@ type Router struct {
 	relay      relay
 	vectors    vectors
 	answered   peers.Throttle
-	late       bool // the replica's last vote missed its wave
+	late       bool   // the replica's last vote missed its wave
+	lapped     uint64 // how much of its own lane has been round the ring
+	prompt int // the weight of what has lately done so without queueing long
 }
 
 // BeginEpoch lays out the new ring.
@@ -47,6 +51,7 @@ func (r *Router) BeginEpoch() {
 	r.upstream = broadcast.NewUpstream(r.Ring, r.Self.ID, r.Seated, r.Log)
 	r.downstream = broadcast.NewDownstream(r.Self.ID, r.Batches.Lanes)
 	r.relay, r.vectors = relay{fallback: fetch.Share{Env: r.Env}, repeats: fetch.Share{Env: r.Env}}, vectors{}
+	r.lapped = 0
 	for _, p := range r.Peers.Linked() {
 		r.upstream.SetConnected(p.ID, true)
 	}
@@ -114,10 +119,11 @@ func (r *Router) ReviewUpstream() {
 	paused := r.Fetcher.CatchingUp()
 	if _, _, found := r.upstream.Source(); r.Seated && !paused && (!found || t.reviewing && r.Due(t.reviewAt)) {
 		mine := r.vector()
-		forked := func(position int) bool { return r.Evidence.Convicted(r.Ring.At(position)) }
+		// No source could bring more of a lane that fills the link, however much its origin has piled up.
+		moot := func(position int) bool { return r.Evidence.Convicted(r.Ring.At(position)) || r.paced() && r.Meter.Saturates(position) }
 		view, interval := broadcast.View{
 			Now: r.Now, Patience: patience, Backlog: r.Fetcher.Backlog(), Committed: mine.Committed,
-			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, forked) },
+			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, moot) },
 		}, patience/4
 		if r.Pace.Lagging() {
 			view.Lead, interval = r.Pace.Lead(), min(interval, r.Pace.Lead())

@@ -22,6 +22,7 @@ type Paths struct {
 	lane    ownLane
 	origins peers.Notes[straightOrigin]
 	blocks  straightBlocks
+	crowded bool // the ring leaves no room for straight blocks
 }
 
 // BeginEpoch starts on the ring.

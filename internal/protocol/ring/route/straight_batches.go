@@ -67,8 +67,12 @@ func (s *Paths) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 		s.switchLane(batch.Timestamp)
 	}
 	for _, p := range s.Peers.Linked() {
-		if held.Straight && s.Peers.IsVoter(p) && s.Room(p.ID) {
+		switch {
+		case !held.Straight || !s.Peers.IsVoter(p):
+		case s.Room(p.ID):
 			s.Send(p.ID, batch)
+		default:
+			s.downstream.Owe(p.ID, held)
 		}
 	}
 	s.Router.SendBatch(held, batch)

@@ -30,11 +30,12 @@ type straightBlocks struct {
 	held heldCertificate
 }
 
-// Direct sends a block straight if every batch came so. An origin is then sent the
-// votes if the way back from the sequencer would take longer than sending them,
+// Direct sends a block straight if every batch came so, or the ring has room. An origin is then
+// sent the votes if the way back from the sequencer would take longer than sending them,
 // or if the sequencer has too few links to gather them.
 func (s *Paths) Direct(proposal *wire.Proposal, batches []*ledger.Summary) {
-	proposal.Straight = s.open() && !slices.ContainsFunc(batches, func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight })
+	round := func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight }
+	proposal.Straight = s.open() && (s.hasRoom(&proposal.Block) || !slices.ContainsFunc(batches, round))
 	if !proposal.Straight || len(proposal.Block.Tips) > maxCollectors {
 		return
 	}
@@ -58,8 +59,7 @@ func (s *Paths) BlockGap(last *wire.Block, underWay int, ringGap time.Duration) 
 	if s.Ring.Size() > fewVoters {
 		spread *= 2 // the others hear of a commit a step later, and have the same window
 	}
-	uplink := s.toAll(proposalBytes+tipBytes*len(last.Tips)) + s.transmit(s.Ring.Size()/s.groupSize()*s.Ring.Quorum()*voteBytes)
-	return max(straightShare*uplink, min(ringGap, spread), s.workGap(time.Duration(s.Ring.Size())*blockWork, ringGap))
+	return max(s.uplinkGap(last), min(ringGap, spread), s.workGap(time.Duration(s.Ring.Size())*blockWork, ringGap))
 }
 
 // SendProposal passes on a proposal that came from a peer, or from the replica itself.

@@ -100,6 +100,7 @@ func (r *Router) ReceiveVector(p *peers.Peer, v *wire.Vector) {
 	sameEpoch := r.Seated && r.Blocks.InEpoch(v.Epoch) && len(v.Lanes) == r.Ring.Size()
 	if sameEpoch {
 		r.upstream.Heard(p.ID, v, r.Now)
+		r.heardLap(p, v)
 		r.vectors.reviewing = true
 		r.Succession.Help(p, v)
 	}

@@ -93,7 +93,7 @@ func (s *Sequencer) orderable(position int, tip wire.Tip) *broadcast.Held {
 // unordered reports whether any lane goes on beyond a block.
 func (s *Sequencer) unordered(parent *ledger.Outcome) bool {
 	for position, tip := range parent.Lanes {
-		if s.orderable(position, tip) != nil {
+		if next := s.orderable(position, tip); next != nil && next.Timestamp <= s.Route.Orderable(position) {
 			return true
 		}
 	}
@@ -105,14 +105,15 @@ func (s *Sequencer) unordered(parent *ledger.Outcome) bool {
 func (s *Sequencer) pick(parent *ledger.Outcome) []*ledger.Summary {
 	size, room := s.Ring.Size(), ledger.NewRoom()
 	tips, picked, weights := slices.Clone(parent.Lanes), make([][]*ledger.Summary, size), make([]int, size)
-	open := make([]int, size)
+	open, limits := make([]int, size), make([]uint64, size)
 	for i := range open {
-		open[i] = (i + s.first) % size
+		open[i], limits[i] = (i+s.first)%size, s.Route.Orderable(i)
 	}
 	for s.full = false; len(open) > 0; {
 		open = slices.DeleteFunc(open, func(position int) (closed bool) {
 			next := s.orderable(position, tips[position])
-			if next == nil || len(picked[position]) >= min(wire.MaxLaneBatches, smallBatches+2*weights[position]/engine.SlowBatchBytes) {
+			if next == nil || next.Timestamp > limits[position] ||
+				len(picked[position]) >= min(wire.MaxLaneBatches, smallBatches+2*weights[position]/engine.SlowBatchBytes) {
 				return true
 			}
 			if !room.Take(next.Summary) {

@@ -22,6 +22,8 @@ import (
 type Route interface {
 	// Direct says in the replica's own proposal how that and its votes will travel.
 	Direct(proposal *wire.Proposal, batches []*ledger.Summary)
+	// Orderable returns the timestamp up to which the lane at a position may be ordered.
+	Orderable(position int) uint64
 	// BlockGap returns how long the sequencer waits after its last block, given what the ring would need.
 	BlockGap(last *wire.Block, underWay int, ringGap time.Duration) time.Duration
 	// SendProposal passes on the proposal of a round that has just opened.
