@@ -30,7 +30,7 @@ func TestPayloadFillsSlowLinksAlsoUnderAttack(t *testing.T) {
 
 func TestAnEntryCrossesAllLinksButOne(t *testing.T) {
 	m := measure(t, Bandwidth{Replicas: 2, Mbps: 2, OneOrigin: true})
-	require.InDelta(t, 0.5, m.WireShare, 0.01, "one link of the two is full")
+	require.InDelta(t, 0.5, m.WireShare, 0.04, "one link of the two is full, and the other carries votes and vectors")
 	require.InDelta(t, m.EntriesPerSecond*entryBytes/(2e6/8)/2, m.PayloadShare, 1e-9)
 	require.Positive(t, m.P50)
 }

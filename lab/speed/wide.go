@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/lab/study"
 )
 
@@ -49,16 +50,16 @@ func (b *bench) fullLinks(ctx context.Context) []Row {
 func (b *bench) linkEntries() float64 { return b.LinkMbps * 1e6 / 8 / entryBytes }
 
 // onSlowLinks does without the search, whose every step would take several laps.
-// A commit takes about three laps, and the origins' windows need a few commits to open.
+// A commit takes three or four laps, and the origins' windows need a few commits to open.
 func (b *bench) onSlowLinks(ctx context.Context, name string, replicas int) (*study.Measurement, error) {
 	key := resultKey{name + " on slow links", replicas}
 	if result, known := b.results[key]; known {
 		return result.Measurement, nil
 	}
-	const batchEntries = 32 << 10 / entryBytes
+	batchEntries := engine.BatchBytes(int(b.LinkMbps*1e6/8)) / entryBytes
 	lap := time.Second + time.Duration(float64(replicas*batchEntries)/b.linkEntries()*float64(time.Second))
 	s := b.emulated(b.LinkMbps)
-	s.Window, s.WarmUp, s.Duration = int(3*lap.Seconds()*b.linkEntries())/clients+1, 10*lap, max(2*b.Duration, 8*lap)
+	s.Window, s.WarmUp, s.Duration = int(4*lap.Seconds()*b.linkEntries())/clients+1, 10*lap, max(2*b.Duration, 8*lap)
 	measured, err := b.measure(ctx, s, name, replicas)
 	if err == nil {
 		b.results[key] = study.Result{Measurement: measured}

@@ -12,6 +12,9 @@ import (
 // Blocks leave the straight path when batches take more than this share of a link, and return below the other.
 const crowdedLoad, roomyLoad = 0.75, 0.55
 
+// maxBlockCopies is the longest that the copies of such a block may take.
+const maxBlockCopies = 50 * time.Millisecond
+
 // ringLoad is the share of a link that batches take.
 func (s *Paths) ringLoad() float64 { return s.transmit(s.Meter.RingRate()).Seconds() }
 
@@ -25,7 +28,7 @@ func (s *Paths) blockCopies(block *wire.Block) time.Duration {
 func (s *Paths) hasRoom(block *wire.Block) bool {
 	load := s.ringLoad()
 	s.crowded = load > crowdedLoad || s.crowded && load > roomyLoad
-	return !s.crowded && s.Pace.Distant() && s.blockCopies(block) <= maxCopyTime
+	return !s.crowded && s.Pace.Distant() && s.blockCopies(block) <= maxBlockCopies
 }
 
 // Orderable also holds a batch back until it has nearly reached a quorum. A block that
