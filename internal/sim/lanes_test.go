@@ -33,8 +33,8 @@ func TestAMemberThatFloodsItsLaneHoldsUpOnlyItself(t *testing.T) {
 			s := stage(t, 6, shipped, links(2), func(s *settings) { s.room = transportRoom(s.rate) })
 			run := slowedBy(s, "", "")
 			s.floodLane(s.machines[seat])
-			t.Log(run.median(20*time.Second), run.median(20*time.Second))
-			t.Log(run.watch(40 * time.Second))
+			run.median(time.Minute) // the queues of its first seconds drain
+			t.Log(run.watch(20 * time.Second))
 			s.expectConfiguration(0)
 		})
 	}
