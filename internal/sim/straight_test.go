@@ -36,6 +36,14 @@ func TestAStepToFullLoadAndBackChangesThePathOnceEachWay(t *testing.T) {
 	s.runFor(3 * time.Second)
 	require.False(t, s.machines[0].replica.Status().Straight)
 	bulk()
+	for _, c := range slices.Clone(s.clients.open) {
+		s.await("room for what was refused", time.Second, func() bool {
+			if c.holder == nil && !c.answered {
+				s.clients.give(c, s.machines[3])
+			}
+			return c.holder != nil || c.answered
+		})
+	}
 	s.runFor(6 * time.Second)
 	require.Less(t, light(), time.Second, "a small append does not wait behind the bulk")
 
