@@ -98,6 +98,6 @@ func (r *Router) laneRation(position, weight int) int {
 	if weight <= r.Pace.Carried(span)/r.Ring.Size() {
 		return weight
 	}
-	most := r.Meter.Share(position, max(span, r.Pace.LatencyTarget()))
+	most := r.Meter.Share(position, max(span, r.Pace.LatencyTarget()*2/3)) // where its window stops growing
 	return int(float64(r.Meter.Share(position, span)) * min(1, float64(most)/float64(weight)))
 }
