@@ -27,7 +27,8 @@ func (c *Call) Received() error {
 		}
 		c.body.unchecked = false
 	}
-	return c.body.widen()
+	c.body.widen()
+	return nil
 }
 
 func (b *body) hasMessage(total int) bool { return b.enveloped && total > 0 && len(b.prefix) == 0 }

@@ -98,13 +98,11 @@ func (b *body) take(p []byte) (n int, err error) {
 	return n, nil
 }
 
-// widen gives a buffer to a stream that has sent enough messages to be worth it.
-func (b *body) widen() error {
-	if b.messages++; b.messages != busyMessages {
-		return nil
+// widen gives a buffer to a stream that has sent enough messages to be worth it, if there is memory.
+func (b *body) widen() {
+	if b.messages++; b.messages == busyMessages && b.call.Hold(smallMessageBytes) == nil {
+		b.buffer = make([]byte, smallMessageBytes)
 	}
-	b.buffer = make([]byte, smallMessageBytes)
-	return b.call.Hold(len(b.buffer))
 }
 
 func (b *body) receive(p []byte) (n int, err error) {

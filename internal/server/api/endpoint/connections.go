@@ -59,12 +59,13 @@ func newConnections(limit int) *connections {
 
 type boundedListener struct {
 	net.Listener
-	all  *connections
-	pace *rate.Limiter
+	all    *connections
+	pace   *rate.Limiter
+	secure bool // TLS lies on top
 }
 
-func (all *connections) listen(listener net.Listener) net.Listener {
-	return boundedListener{listener, all, rate.NewLimiter(acceptsPerSecond, acceptsPerSecond)}
+func (all *connections) listen(listener net.Listener, secure bool) net.Listener {
+	return boundedListener{listener, all, rate.NewLimiter(acceptsPerSecond, acceptsPerSecond), secure}
 }
 
 func (l boundedListener) Accept() (net.Conn, error) {
@@ -73,8 +74,10 @@ func (l boundedListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	limitUnsent(accepted)
-	return l.all.add(&thrifty{Conn: accepted}), nil
+	if limitUnsent(accepted); l.secure {
+		accepted = &thrifty{Conn: accepted}
+	}
+	return l.all.add(accepted), nil
 }
 
 func (all *connections) add(accepted net.Conn) *connection {
@@ -149,6 +152,17 @@ func (all *connections) close(c *connection) error {
 	delete(all.spare, c)
 	all.dropUnfinished(c)
 	return c.Conn.Close()
+}
+
+// cut closes every connection beneath TLS, whose goodbye would wait for each client that does not read.
+func (all *connections) cut() {
+	all.mutex.Lock()
+	defer all.mutex.Unlock()
+	for _, set := range []map[*connection]bool{all.admitted, all.spare} {
+		for c := range set {
+			_ = all.close(c) // Whoever serves it finds out.
+		}
+	}
 }
 
 func (all *connections) count() int {

@@ -120,7 +120,7 @@ func (s *Server) Handle(routes ...Route) {
 
 // Serve answers on a listener. It returns nil once the server is closed.
 func (s *Server) Serve(listener net.Listener) (err error) {
-	if listener = s.connections.listen(listener); s.options.TLS == nil {
+	if listener = s.connections.listen(listener, s.options.TLS != nil); s.options.TLS == nil {
 		err = s.http.Serve(listener)
 	} else {
 		err = s.http.ServeTLS(listener, "", "")
@@ -136,6 +136,7 @@ func (s *Server) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
 	defer cancel()
 	if s.http.Shutdown(ctx) != nil {
+		s.connections.cut()
 		_ = s.http.Close() // It can only fail to close the listener, which Shutdown has closed.
 	}
 }

@@ -19,6 +19,7 @@ const (
 
 // A thrifty connection sends several window updates in one system call, which also wakes the client
 // only once. It knows them by their size alone: any other write of that size is just a little late.
+// It must lie under TLS, whose goodbye sends what is held.
 type thrifty struct {
 	net.Conn
 	bulk atomic.Int32 // the reads for which a large one still counts
