@@ -15,6 +15,8 @@ const (
 	maxPoll = 2 * time.Second
 	// pagesAhead keep the replica and the link busy while a page is checked and visited.
 	pagesAhead = 3
+	// bulkConnections to one replica carry the pages ahead of all reads. The other pages share HTTP/2's.
+	bulkConnections = 2 * pagesAhead
 	// restingPages are fetched one by one after a fetch ahead has failed, as it does at a replica's limits.
 	restingPages = 64
 	// A page that ends under a stored node of the tree is proved without reading its neighbours.
@@ -65,7 +67,7 @@ func (r *pager) lookAhead(page *Page, end uint64) {
 	if len(r.ahead) > 0 {
 		from = max(from, r.ahead[len(r.ahead)-1].end)
 	}
-	for end = min(end, page.certificate.Header.Length); len(r.ahead) < pagesAhead && from < end; {
+	for end = min(end, page.certificate.Header.Length); len(r.ahead) < pagesAhead && from < end && r.current.bulkSlots.TryAcquire(1); {
 		to := from + stride
 		if stride > pageGroup {
 			to -= to % pageGroup
@@ -74,11 +76,13 @@ func (r *pager) lookAhead(page *Page, end uint64) {
 	}
 }
 
+// start gives back the slot that was taken for it.
 func (r *pager) start(from, end uint64, entryBytes int) *fetch {
 	ctx, cancel := context.WithCancel(r.life)
 	f, request := &fetch{peer: r.current, from: from, end: end, cancel: cancel, done: make(chan struct{})}, r.request(from, end-from)
 	go func() {
 		defer close(f.done)
+		defer f.peer.bulkSlots.Release(1)
 		defer cancel()
 		f.response, f.err = f.peer.fetchBulk(ctx, request, int(end-from)*(entryBytes+len(merkle.Salt{}))+proofBytes)
 	}()

@@ -6,9 +6,11 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/carousel-log/carousel/internal/server/api/apitest"
@@ -75,4 +77,34 @@ func TestRecycledPagesLeaveTheOthersIntact(t *testing.T) {
 			require.True(t, all[int(page.First)+i] == string(entry))
 		}
 	}
+}
+
+func TestManyLongReadsTakeFewConnections(t *testing.T) {
+	c, w := start(t, apitest.Options{})
+	appendUneven(c)
+	var open atomic.Int64
+	w.view.Load().peers[0].bulk.transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dialGathering(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		// One that is closing may still count.
+		assert.LessOrEqual(t, open.Add(1), int64(2*bulkConnections))
+		return closingConn{conn, sync.OnceFunc(func() { open.Add(-1) })}, nil
+	}
+	var reads sync.WaitGroup
+	for range 2 * bulkConnections {
+		reads.Go(func() { assert.NoError(t, w.Read(t.Context(), 0, 256, func(*Page) error { return nil })) })
+	}
+	reads.Wait()
+}
+
+type closingConn struct {
+	net.Conn
+	closing func()
+}
+
+func (c closingConn) Close() error {
+	c.closing()
+	return c.Conn.Close()
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -35,6 +36,7 @@ type peer struct {
 	cluster.Member
 	transport *http.Transport
 	bulk      caller // see fetchBulk
+	bulkSlots *semaphore.Weighted
 	proof     func() rpc.ProofServiceClient
 	log       func() rpc.LogServiceClient
 	lot       uint64 // random; it orders replicas that serve equally well
@@ -65,8 +67,9 @@ func dial(member cluster.Member, token string, security *tls.Config) *peer {
 	}}
 	p.bulk = caller{token: token, transport: &http.Transport{
 		DialContext: p.transport.DialContext, TLSClientConfig: security.Clone(), TLSHandshakeTimeout: connectTimeout,
-		IdleConnTimeout: idleBulk, MaxIdleConnsPerHost: pagesAhead, DisableCompression: true,
+		IdleConnTimeout: idleBulk, MaxConnsPerHost: bulkConnections, MaxIdleConnsPerHost: bulkConnections, DisableCompression: true,
 	}}
+	p.bulkSlots = semaphore.NewWeighted(bulkConnections)
 	p.transport.Protocols.SetHTTP2(true)
 	caller, url := caller{p.transport, token}, "https://"+member.ClientAddress
 	options := []connect.ClientOption{connect.WithReadMaxBytes(wire.MaxMessageBytes), connect.WithAcceptCompression("gzip", nil, nil)}
