@@ -80,9 +80,10 @@ func (s *session) confirm(oldest *submission, refusal rpc.Refusal) error {
 	others = slices.DeleteFunc(others, func(p *peer) bool { return p.ID == s.peer.ID })[:2*needed]
 	ctx, cancel := context.WithTimeout(s.context, s.patience())
 	defer cancel()
-	opinions := make(chan opinion, len(others))
+	// A question may outlast this call, and the entries go back to their owner once they commit.
+	opinions, question := make(chan opinion, len(others)), &rpc.SubmitRequest{Requests: codec.Marshal(&oldest.request)}
 	for _, other := range others {
-		go func() { opinions <- s.ask(ctx, other, oldest) }()
+		go func() { opinions <- s.ask(ctx, other, oldest, question) }()
 	}
 	for range others {
 		switch o := <-opinions; {
@@ -103,13 +104,13 @@ type opinion struct {
 	refusal   rpc.Refusal
 }
 
-func (s *session) ask(ctx context.Context, other *peer, oldest *submission) opinion {
+func (s *session) ask(ctx context.Context, other *peer, oldest *submission, question *rpc.SubmitRequest) opinion {
 	stream, err := other.proof().Submit(ctx)
 	if err != nil {
 		return opinion{}
 	}
 	// A failure to send shows when receiving.
-	_ = errors.Join(stream.Send(&rpc.SubmitRequest{Requests: codec.Marshal(&oldest.request)}), stream.CloseRequest())
+	_ = errors.Join(stream.Send(question), stream.CloseRequest())
 	response, err := stream.Receive()
 	if err == nil && response.Requests == 0 {
 		response, err = stream.Receive()

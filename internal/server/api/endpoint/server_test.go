@@ -82,7 +82,8 @@ func TestAStreamDoesWithoutABufferWhenMemoryIsShort(t *testing.T) {
 	c := &Call{server: s, pool: s.memory}
 	c.body.call = c
 	c.claim, _ = c.pool.Open("", c)
-	for c.Hold(1<<10) == nil {
+	for full := false; !full; {
+		full = c.Hold(1<<10) != nil
 	}
 	for range 2 * busyMessages {
 		require.NoError(t, c.Received())
