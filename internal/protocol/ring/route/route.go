@@ -43,7 +43,7 @@ type Router struct {
 	answered   peers.Throttle
 	late       bool   // the replica's last vote missed its wave
 	lapped     uint64 // how much of its own lane has been round the ring
-	prompt int // the weight of what has lately done so without queueing long
+	prompt     int    // the weight of what has lately done so without queueing long
 }
 
 // BeginEpoch lays out the new ring.
@@ -120,7 +120,9 @@ func (r *Router) ReviewUpstream() {
 	if _, _, found := r.upstream.Source(); r.Seated && !paused && (!found || t.reviewing && r.Due(t.reviewAt)) {
 		mine := r.vector()
 		// No source could bring more of a lane that fills the link, however much its origin has piled up.
-		moot := func(position int) bool { return r.Evidence.Convicted(r.Ring.At(position)) || r.paced() && r.Meter.Saturates(position) }
+		moot := func(position int) bool {
+			return r.Evidence.Convicted(r.Ring.At(position)) || r.paced() && r.Meter.Saturates(position)
+		}
 		view, interval := broadcast.View{
 			Now: r.Now, Patience: patience, Backlog: r.Fetcher.Backlog(), Committed: mine.Committed,
 			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, moot) },
