@@ -11,13 +11,13 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring"
 )
 
-// floodLane has a member keep megabytes of its own lane uncommitted, and otherwise follow the rules.
-func (s *scene) floodLane(m *machine) {
+// floodLane has a member keep that much of its own lane uncommitted, and otherwise follow the rules.
+func (s *scene) floodLane(m *machine, most int) {
 	new(gang).enrol(m)
 	replica := m.replica.(*ring.Engine)
 	s.every(20*time.Millisecond, func() bool {
 		lane := replica.Batches.Of(m.id)
-		if _, weight := lane.Line(); weight < 4<<20 {
+		if _, weight := lane.Line(); weight < most {
 			header := wire.BatchHeader{Origin: m.id, Timestamp: lane.Tip().Timestamp + 1, Previous: lane.Tip().Digest}
 			batch := wire.NewBatch(header, []wire.Request{*s.clients.request(make([]byte, 30<<10))})
 			batch.Sign(s.ring(), m.signer)
@@ -32,9 +32,23 @@ func TestAMemberThatFloodsItsLaneHoldsUpOnlyItself(t *testing.T) {
 		t.Run(fmt.Sprint("seat ", seat), func(t *testing.T) {
 			s := stage(t, 6, shipped, links(2), func(s *settings) { s.room = transportRoom(s.rate) })
 			run := slowedBy(s, "", "")
-			s.floodLane(s.machines[seat])
+			s.floodLane(s.machines[seat], 4<<20)
 			run.median(time.Minute) // the queues of its first seconds drain
 			t.Log(run.watch(20 * time.Second))
+			s.expectConfiguration(0)
+		})
+	}
+}
+
+// Its batches reach its successor alone, which it has told that they go straight to all.
+func TestASmallerFloodBeforeTheSequencerDoesNotFrameIt(t *testing.T) {
+	for _, most := range []int{400 << 10, 1400 << 10} {
+		t.Run(fmt.Sprint(most>>10, " KiB"), func(t *testing.T) {
+			s := stage(t, 6, shipped, links(2), func(s *settings) { s.room = transportRoom(s.rate) })
+			run := slowedBy(s, "", "")
+			s.floodLane(s.machines[5], most)
+			run.watch(time.Minute)
+			run.watch(time.Minute)
 			s.expectConfiguration(0)
 		})
 	}

@@ -60,7 +60,7 @@ func (e *Engine) assemble(config Config) {
 	e.Server = &fetch.Server{Env: env, Store: disk, Blocks: e.Blocks, Batches: e.Batches}
 	e.Pacemaker = &pacemaker.Pacemaker{
 		Env: env, Blocks: e.Blocks, Batches: e.Batches, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Evidence: e.Evidence,
-		Outbox: e.Outbox, CatchingUp: e.Fetcher.CatchingUp, Entered: e.entered,
+		Meter: e.Meter, Outbox: e.Outbox, CatchingUp: e.Fetcher.CatchingUp, Entered: e.entered,
 	}
 	e.Succession = &succession.Succession{
 		Env: env, Blocks: e.Blocks, Peers: e.Peers, Pace: e.Pace, Guard: e.Guard, Fetcher: e.Fetcher, Pacemaker: e.Pacemaker,

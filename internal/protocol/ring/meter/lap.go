@@ -17,8 +17,9 @@ func (m *Meter) onLinks(bytes int) time.Duration {
 
 // Lapped measures a batch of that size that has been round the ring. A longer lap
 // counts slowly, and only while links are not full, since on full ones it is a queue.
+// The source may tell of a lap too soon, so none is shorter than the round trips allow.
 func (m *Meter) Lapped(took time.Duration, bytes int) {
-	l, flight := &m.lap, min(max(took-m.onLinks(bytes), 1), m.Pace.LatencyTarget())
+	l, flight := &m.lap, min(max(took-m.onLinks(bytes), 1, m.Pace.Distance()/2), m.Pace.LatencyTarget())
 	if l.flight == 0 || flight < l.flight {
 		l.flight = flight
 	} else if !m.Full() {

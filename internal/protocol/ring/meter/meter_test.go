@@ -34,3 +34,11 @@ func TestTheReplicasOwnSlowDiskExplainsASlowCommit(t *testing.T) {
 	}
 	require.Greater(t, r.Pace.Expected(), 2*before)
 }
+
+func TestASourceCannotMakeALapSeemShorterThanTheRoundTripsAllow(t *testing.T) {
+	r := ringtest.New(t, 6, 2)
+	const roundTrip = 200 * time.Millisecond
+	r.Pace.Locate([]time.Duration{roundTrip, roundTrip, 0, roundTrip, roundTrip, roundTrip})
+	r.Meter.Lapped(0, 1000)
+	require.Greater(t, r.Meter.BusyLap(), roundTrip)
+}

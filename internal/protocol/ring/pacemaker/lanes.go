@@ -29,12 +29,22 @@ func (m *Pacemaker) Committing(outcomes []*ledger.Outcome) {
 	for _, outcome := range outcomes {
 		for _, batch := range outcome.Batches {
 			position, _ := m.Ring.Position(batch.Origin)
-			_, weight := m.Batches.At(position).Line()
-			if taken[position]++; taken[position] >= floodBatches || weight > floodWeight+2*m.Pace.BlockWeight() {
+			if taken[position]++; taken[position] >= floodBatches || m.piledUp(position) {
 				m.excusedAt[position] = m.Now
 			}
 		}
 	}
+}
+
+// piledUp reports whether a lane holds more than a correct origin would send. Where links are
+// the limit that is its share of them, since a correct sequencer orders no more than that.
+func (m *Pacemaker) piledUp(position int) bool {
+	most := floodWeight + 2*m.Pace.BlockWeight()
+	if m.Pace.LinksLimit() {
+		most = min(most, max(m.Meter.Share(position, m.Pace.LatencyTarget()), 4*m.Pace.BatchBytes()))
+	}
+	_, weight := m.Batches.At(position).Line()
+	return weight > most
 }
 
 // timeLanes tells the pace how late the work has been since the last call.

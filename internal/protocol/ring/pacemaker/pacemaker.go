@@ -11,6 +11,7 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/batches"
 	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
+	"github.com/carousel-log/carousel/internal/protocol/ring/meter"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 	"github.com/carousel-log/carousel/internal/protocol/ring/recovery"
@@ -26,6 +27,7 @@ type Pacemaker struct {
 	Batches    *batches.Pool
 	Peers      *peers.Table
 	Pace       *pace.Pace
+	Meter      *meter.Meter
 	Guard      *recovery.Guard
 	Evidence   *evidence.Set
 	Outbox     *outbox.Outbox

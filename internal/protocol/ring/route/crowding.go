@@ -72,8 +72,9 @@ func (s *Paths) queueing() time.Duration {
 // workGap is the time between messages that each cause the members that much work.
 // Until a block has been timed, the processors count as crowded.
 func (s *Paths) workGap(work, ringGap time.Duration) time.Duration {
+	longest := min(maxSlowdown*work, s.Pace.Expected()/2) // a slow sequencer looks like a queue
 	if s.blocks.took == 0 {
-		return maxSlowdown * work
+		return longest
 	}
-	return max(min(work, ringGap), min(gapsInQueue*s.queueing(), maxSlowdown*work))
+	return max(min(work, ringGap), min(gapsInQueue*s.queueing(), longest))
 }

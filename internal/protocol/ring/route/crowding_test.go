@@ -115,3 +115,20 @@ func TestBlocksComeLessOftenWhileTheyQueueWithinABound(t *testing.T) {
 	require.Greater(t, gapAfter(4*farTrip), 50*time.Millisecond)
 	require.Less(t, gapAfter(20*farTrip), 100*time.Millisecond)
 }
+
+func TestASlowSequencerCannotSpaceAnOriginsBatchesBySeconds(t *testing.T) {
+	r := ringtest.New(t, 101, 2)
+	o := r.Others()
+	batch := o.Batch(3)
+	proposal := straight(*o.Propose(batch))
+	r.Deliver(3, &wire.StraightRun{First: 1}, batch)
+	r.Deliver(0, proposal)
+	r.Meter.Sleeping(r.Time) // so that no timer is late
+	r.Pass(1400 * time.Millisecond)
+	r.Deliver(0, o.Votes(proposal, r.Ring.Quorum()))
+	require.NoError(t, r.Submit(new(o.Request("own"))))
+	for origin := cluster.ID(3); origin < 101; origin++ {
+		r.Deliver(origin, &wire.StraightRun{First: 1}, o.Batch(origin))
+	}
+	require.InDelta(t, time.Second/2, r.Router.BatchGap(time.Millisecond), float64(100*time.Millisecond))
+}

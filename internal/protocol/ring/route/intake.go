@@ -56,8 +56,8 @@ func fits(lane *broadcast.Lane, batch *wire.Batch, straight bool) bool {
 	return lane.Extends(batch) || straight && lane.Awaits(batch.Timestamp)
 }
 
-// receiveBatch keeps a batch that fits its lane or was fetched, and passes it on.
-func (r *Router) receiveBatch(p *peers.Peer, batch *wire.Batch, straight bool) error {
+// receiveBatch keeps a batch that fits its lane or was fetched, and passes it on unless its origin has sent it to all.
+func (r *Router) receiveBatch(p *peers.Peer, batch *wire.Batch, straight, toAll bool) error {
 	if !r.wants(p, batch, straight) || r.Fetcher.RepairBatch(batch) {
 		return nil
 	}
@@ -81,7 +81,7 @@ func (r *Router) receiveBatch(p *peers.Peer, batch *wire.Batch, straight bool) e
 		return nil
 	}
 	if held := r.Batches.Keep(batch); held != nil {
-		if held.Straight = straight; !straight {
+		if held.Straight = toAll; !straight {
 			r.Delivered(p)
 		}
 		r.SendBatch(held, batch)

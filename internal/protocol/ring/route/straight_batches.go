@@ -48,8 +48,9 @@ func (l *ownLane) choose(now, copies, maxCopyTime time.Duration, bytes int) bool
 
 // A straightOrigin is what the replica knows of a peer's lane.
 type straightOrigin struct {
-	run       wire.StraightRun
-	usedUntil time.Duration // its budget
+	run         wire.StraightRun
+	usedUntil   time.Duration // its budget
+	copiedUntil time.Duration // the same, on links like the replica's own
 }
 
 func (s *Paths) maxCopyTime() time.Duration {
@@ -139,6 +140,14 @@ func (s *Paths) ration(p *peers.Peer, batch *wire.Batch) {
 	}
 }
 
+// copiedToAll reports whether an origin can have sent everybody its straight batches, on links as slow as the replica's
+// own. What it sends beyond twice a correct one's share is relayed, or the others would each have to fetch it.
+func (s *Paths) copiedToAll(p *peers.Peer, batch *wire.Batch) bool {
+	o := s.origins.Of(p.ID)
+	o.copiedUntil = min(max(o.copiedUntil, s.Now-demandSpan)+s.toAll(len(batch.Bytes()))*straightShare/2, s.Now+demandSpan)
+	return !s.paced() || o.copiedUntil <= s.Now
+}
+
 // Wants reports whether a batch could be of use, without hashing it.
 func (s *Paths) Wants(p *peers.Peer, batch *wire.Batch) bool {
 	straight := s.cameStraight(p, batch)
@@ -155,5 +164,5 @@ func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	if straight {
 		s.ration(p, batch)
 	}
-	return s.receiveBatch(p, batch, straight)
+	return s.receiveBatch(p, batch, straight, straight && s.copiedToAll(p, batch))
 }
