@@ -8,12 +8,16 @@ import (
 	"strings"
 )
 
-var peers = []string{"etcd", "zookeeper", "bftsmart", "cometbft"}
+// rivals are the peers whose clients send as each of ours does: many requests in a message, or one.
+var rivals = map[string][]string{
+	"carousel":          {"etcd-packed", "zookeeper-packed"},
+	"carousel-unpacked": {"etcd", "zookeeper", "bftsmart", "cometbft"},
+}
 
 func (b *bench) comparisons() (all []benchmark) {
 	for _, size := range []struct{ replicas, packed, unpacked int }{{b.Small + 1, 10, 5}, {b.Medium, 20, 8}, {b.Large, 40, 20}} {
 		all = append(all, benchmark{fmt.Sprint("peers-", size.replicas), func(ctx context.Context) []Row {
-			row := Row{What: fmt.Sprintf("against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.packed))}
+			row := Row{What: fmt.Sprintf("many requests in each message, against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.packed))}
 			return []Row{row.is(b.againstPeers(ctx, "carousel", size.replicas))}
 		}}, benchmark{fmt.Sprint("unpacked-", size.replicas), func(ctx context.Context) []Row {
 			row := Row{What: fmt.Sprintf("one request in each message, against the fastest peer, at %d", size.replicas), Unit: times, Target: atLeast(float64(size.unpacked))}
@@ -30,7 +34,7 @@ func (b *bench) comparisons() (all []benchmark) {
 
 // againstPeers goes down from the large size to the medium one if no peer runs there.
 func (b *bench) againstPeers(ctx context.Context, name string, replicas int) (ratio float64, detail string, err error) {
-	best, detail, err := b.fastestPeer(ctx, replicas)
+	best, detail, err := b.fastestPeer(ctx, rivals[name], replicas)
 	if err != nil && replicas == b.Large {
 		ratio, detail, err = b.againstPeers(ctx, name, b.Medium)
 		return ratio, fmt.Sprintf("no peer ran at %d, so at %d: %s", replicas, b.Medium, detail), err
@@ -42,7 +46,7 @@ func (b *bench) againstPeers(ctx context.Context, name string, replicas int) (ra
 }
 
 // fastestPeer names in its detail every peer that gave no figure.
-func (b *bench) fastestPeer(ctx context.Context, replicas int) (best float64, detail string, err error) {
+func (b *bench) fastestPeer(ctx context.Context, peers []string, replicas int) (best float64, detail string, err error) {
 	var parts []string
 	for _, name := range peers {
 		if b.Study != nil {
