@@ -79,7 +79,10 @@ func (b *bench) peak(ctx context.Context, name string, replicas int) (*study.Mea
 		result.Error = fmt.Sprintf("%s at %d: %s", name, replicas, result.Error)
 	}
 	if !known {
-		measured, err := b.measure(ctx, b.loopback(), name, replicas)
+		// At a large ring's peak, a request waits longer than a usual run. Settling lengthens the run to match.
+		s := b.loopback()
+		s.Settle = 3 * b.Duration
+		measured, err := b.measure(ctx, s, name, replicas)
 		if result = (study.Result{Measurement: measured}); err != nil {
 			result = study.Result{Error: err.Error()}
 		}

@@ -49,7 +49,7 @@ func (b *bench) fullLinks(ctx context.Context) []Row {
 // linkEntries is how many entries a second one slow link could carry, with no overhead.
 func (b *bench) linkEntries() float64 { return b.LinkMbps * 1e6 / 8 / entryBytes }
 
-// onSlowLinks does without the search, whose every step would take several laps.
+// onSlowLinks searches for the window only in the small ring, since every step takes several laps.
 // A commit takes three or four laps, and the origins' windows need a few commits to open.
 func (b *bench) onSlowLinks(ctx context.Context, name string, replicas int) (*study.Measurement, error) {
 	key := resultKey{name + " on slow links", replicas}
@@ -60,6 +60,9 @@ func (b *bench) onSlowLinks(ctx context.Context, name string, replicas int) (*st
 	lap := time.Second + time.Duration(float64(replicas*batchEntries)/b.linkEntries()*float64(time.Second))
 	s := b.emulated(b.LinkMbps)
 	s.Window, s.WarmUp, s.Duration = int(4*lap.Seconds()*b.linkEntries())/clients+1, 10*lap, max(2*b.Duration, 8*lap)
+	if replicas == b.Small {
+		s.Window, s.Step = 0, 3*lap
+	}
 	measured, err := b.measure(ctx, s, name, replicas)
 	if err == nil {
 		b.results[key] = study.Result{Measurement: measured}
