@@ -19,7 +19,7 @@ func paceMutations() []Mutation {
 		}, scenes("SlowRelaysAreRaced")},
 		{"eager-backoff", "faulty sequencers in a row each double the waits", []Edit{
 			{slow, "max(0, p.failures-p.faulty)", "p.failures"},
-		}, scenes("SlowSequencersInARow")},
+		}, Tests{"internal/protocol/ring/pace", "BeyondF"}},
 		{"no-backoff", "the waits never grow beyond what a replica can explain", []Edit{
 			{slow, "max(0, p.failures-p.faulty)", "0"},
 		}, scenes("WaitsGrow")},
@@ -31,7 +31,7 @@ func paceMutations() []Mutation {
 		}, Tests{pacemaker, "Backlog"}},
 		{"dribbled-batches", "a straight batch that the sequencer never got is not relayed", []Edit{
 			{"internal/protocol/ring/route/spread.go", "			r.downstream.Spread(held)\n", ""},
-		}, scenes("CannotFrame")},
+		}, Tests{"internal/protocol/ring/route", "SlowToCommit"}},
 		{"overtaking-batches", "a batch is timed from before its lane could move", []Edit{
 			{"internal/protocol/ring/broadcast/lanes.go", "held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)", "_ = held"},
 		}, Tests{pacemaker, "Overtook"}},

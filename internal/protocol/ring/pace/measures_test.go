@@ -67,3 +67,16 @@ func TestAFailedTurnLengthensTheTimeoutOnlyOnAStarvedMachine(t *testing.T) {
 		require.Equal(t, grows, p.Timeout() > before)
 	}
 }
+
+func TestOnlyFailedTurnsBeyondFLengthenTheWaits(t *testing.T) {
+	p := ringOf101()
+	timeout, bearable := p.Timeout(), p.bearable()
+	for range 20 {
+		p.BeginTurn(true)
+	}
+	require.Equal(t, timeout, p.Timeout())
+	require.Equal(t, bearable, p.bearable())
+	p.BeginTurn(true)
+	require.Greater(t, p.Timeout(), timeout)
+	require.Equal(t, 2*bearable, p.bearable())
+}

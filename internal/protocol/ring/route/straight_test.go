@@ -85,3 +85,17 @@ func TestAnOriginIsNotPausedWhenItsNextRunOvertakesABatch(t *testing.T) {
 	require.Empty(t, r.Paused)
 	require.NotNil(t, r.Batches.Held(batch.Digest()))
 }
+
+func TestAStraightBatchThatIsSlowToCommitGoesRoundTheRingOnce(t *testing.T) {
+	r := ringtest.New(t, 6, 2)
+	r.Subscribe(3)
+	r.Deliver(5, &wire.StraightRun{First: 1}, r.Others().Batch(5))
+	relayed, _ := ringtest.Take[*wire.Batch](r)
+	require.Empty(t, relayed)
+	for range 2 {
+		r.Pass(r.Pace.Expected() / 2)
+		r.Settle()
+	}
+	_, to := ringtest.Take[*wire.Batch](r)
+	require.Equal(t, []cluster.ID{3}, to)
+}
