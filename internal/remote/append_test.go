@@ -292,3 +292,15 @@ func TestAChainIsWrittenAtItsHeadAndReadAtItsTail(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, 3, peers[0].ID)
 }
+
+func TestAnAppenderPacksMoreAsCommitsSlowDown(t *testing.T) {
+	require.Zero(t, linger(0))
+	for _, commit := range []time.Duration{60 * time.Millisecond, 2 * time.Second, 10 * time.Second} {
+		inFlight := int64(1)
+		for time.Duration(inFlight)*linger(inFlight) < commit {
+			inFlight++
+		}
+		require.LessOrEqual(t, inFlight, int64(200), commit)
+		require.Less(t, linger(inFlight), commit/10, commit)
+	}
+}

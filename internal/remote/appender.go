@@ -9,8 +9,15 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// linger is how long an entry waits for company while others are in flight.
-const linger = time.Millisecond
+// linger is how long an entry waits for company. A request costs every replica more than an entry
+// does, so the wait grows with the requests in flight, and stays a small part of the commit time.
+func linger(inFlight int64) time.Duration {
+	const least, each, most = time.Millisecond, time.Millisecond / 4, 50 * time.Millisecond
+	if inFlight == 0 {
+		return 0
+	}
+	return min(max(least, time.Duration(inFlight)*each), most)
+}
 
 // An Appender packs single entries into the groups of a Sequence. It is safe for concurrent use.
 type Appender struct {
@@ -50,7 +57,7 @@ func (a *Appender) Add(entry []byte, done func(index uint64, err error)) error {
 		return err
 	}
 	if a.dones = append(a.dones, done); len(a.dones) == 1 {
-		a.timer.Reset(time.Duration(min(a.inFlight.Load(), 1)) * linger)
+		a.timer.Reset(linger(a.inFlight.Load()))
 	}
 	return nil
 }
