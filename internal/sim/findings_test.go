@@ -27,7 +27,8 @@ func TestFoundSeeds(t *testing.T) {
 
 func TestFoundSeedsOfEitherRule(t *testing.T) {
 	for seed, finding := range map[uint64]string{
-		105350: "a slow relay hides within the backlog that long links seem to explain",
+		105350:  "a slow relay hides within the backlog that long links seem to explain",
+		3001465: "a survivor of a lost quorum finds that damage has taken a batch of the recovered log",
 	} {
 		if result := Run(seed, Options{}); result.Violation != nil {
 			t.Errorf("seed %d, in which %s: %v", seed, finding, result.Violation)

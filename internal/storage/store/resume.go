@@ -12,7 +12,7 @@ import (
 )
 
 // resume is open, after the store has committed the tail that a recovery left. A
-// store too far behind keeps the tail until its replica has caught up from the others.
+// store that is too far behind, or has lost a batch, keeps the tail until its replica has caught up from the others.
 func resume(directory disk.FS, options Options) (*Store, *Recovered, error) {
 	if options.ReadOnly {
 		return open(directory, options)
@@ -27,7 +27,8 @@ func resume(directory disk.FS, options Options) (*Store, *Recovered, error) {
 	}
 	if s.ledger.Ring().Epoch < tail.Next.Epoch {
 		path := tail.path(recovered)
-		if path == nil {
+		_, err = tail.Try(recovered, s.options.Check)
+		if _, lacksBatch := errors.AsType[*ledger.MissingError](err); path == nil || lacksBatch {
 			return s, recovered, nil
 		}
 		err = s.commitTail(tail, path, recovered)
