@@ -18,7 +18,7 @@ func (r results) Tables() []table {
 	case r.Rate > 0:
 		all = []table{r.latencyTable(), r.crashTable()}
 	default:
-		all = []table{r.throughputTable(), r.claimTable(), r.likeTable(), r.latencyTable(), r.crashTable(), r.paperTable()}
+		all = []table{r.throughputTable(), r.stallTable(), r.claimTable(), r.likeTable(), r.latencyTable(), r.crashTable(), r.paperTable()}
 	}
 	return slices.DeleteFunc(append(all, r.failureTable(), r.systemTable()), func(t table) bool { return len(t.Rows) == 0 })
 }
@@ -72,6 +72,16 @@ func (r results) throughputTable() table {
 			text += " ‡"
 		}
 		return text
+	})
+}
+
+func (r results) stallTable() table {
+	const note = "The system stopped committing during the search for its window. Its figure is from a new cluster, at the best window that had worked."
+	return r.sizeTable("Stalled in the search", note, func(result study.Result) string {
+		if result.StalledAt == 0 {
+			return none
+		}
+		return fmt.Sprintf("stalled at a window of %d, measured at %d", result.StalledAt, result.Window)
 	})
 }
 

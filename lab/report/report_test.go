@@ -135,6 +135,20 @@ func TestRatiosCompareLikeWithLike(t *testing.T) {
 	}
 }
 
+func TestReportSaysWhereASystemStalled(t *testing.T) {
+	record := emulated(decaying("bftsmart", func(float64) float64 { return 50 }))
+	if summary := renderSummary(newResults(record), nil); bytes.Contains(summary, []byte("Stalled")) {
+		t.Errorf("nothing stalled:\n%s", summary)
+	}
+	record.Results[1].Window, record.Results[1].StalledAt = 52, 104
+	page, err := renderPage(record)
+	for _, text := range [][]byte{page, renderSummary(newResults(record), nil)} {
+		if err != nil || !bytes.Contains(text, []byte("stalled at a window of 104, measured at 52")) {
+			t.Error("the stall is not shown", err)
+		}
+	}
+}
+
 func TestSummaryShowsLoadsAndNoMarkup(t *testing.T) {
 	curve := []study.LoadPoint{{PerSecond: 10, P50Ms: 40, P99Ms: 90}}
 	record := emulated([]study.Result{{System: "etcd", Replicas: 7, Measurement: &study.Measurement{Curve: curve}}, {System: "chain", Replicas: 7, Error: hostile}})

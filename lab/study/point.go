@@ -17,6 +17,9 @@ import (
 // longestOutage is how long the paper waited for a new leader.
 const longestOutage = 2 * time.Minute
 
+// errSpent says that the search has a window, but has left its cluster stalled.
+var errSpent = errors.New("the cluster stalled in the search")
+
 // A point measures one system at one size.
 type point struct {
 	Settings
@@ -45,17 +48,22 @@ func (p *point) measure(ctx context.Context, bed testbed.Testbed, driver system.
 	if len(p.Loads) > 0 {
 		use = p.offerLoads
 	}
-	var err error
-	for more := true; more; more = err == nil && len(p.Loads) == 0 && len(p.measured.Runs) < p.Runs {
-		p.progress("starting")
-		err = trial.With(ctx, bed, driver, p.Trial(p.replicas), use)
-	}
+	err := p.repeat(func() error { return trial.With(ctx, bed, driver, p.Trial(p.replicas), use) })
 	result := newResult(p.facts, p.replicas, p.Effort, err)
 	if result.Settings, result.TookSeconds = p.deployed, time.Since(began).Seconds(); err == nil {
 		p.measured.summarise(p.all)
 		result.Measurement = &p.measured
 	}
 	return result, err
+}
+
+// repeat uses one new cluster after another until it has all the runs. Only the first searches, so only it can be spent.
+func (p *point) repeat(useCluster func() error) (err error) {
+	for more := true; more; more = errors.Is(err, errSpent) || err == nil && len(p.Loads) == 0 && len(p.measured.Runs) < p.Runs {
+		p.progress("starting")
+		err = useCluster()
+	}
+	return err
 }
 
 // Trial describes one cluster under these settings.
@@ -130,13 +138,22 @@ func (p *point) compile(ctx context.Context, c *trial.Cluster) error {
 }
 
 func (p *point) search(ctx context.Context, c *trial.Cluster) error {
+	return p.chooseWindow(func() (trial.Search, error) { return c.Search(ctx, p.firstWindow(), p.mostWindow(), p.Step) })
+}
+
+// chooseWindow searches unless it has a window.
+func (p *point) chooseWindow(search func() (trial.Search, error)) error {
 	m := &p.measured
 	if m.Window != 0 {
 		return nil
 	}
 	p.progress("searching for the peak")
-	found, err := c.Search(ctx, p.firstWindow(), p.mostWindow(), p.Step)
+	found, err := search()
 	m.Window, m.Search, m.Capped, p.searched = found.Chosen.Window, found.Steps, found.Capped, found.Chosen.PerSecond
+	if m.StalledAt = found.StalledAt; m.StalledAt != 0 {
+		p.progress(fmt.Sprintf("stalled at a window of %d", m.StalledAt))
+		return errSpent
+	}
 	return err
 }
 

@@ -58,6 +58,9 @@ func (r Result) String() string {
 		return fmt.Sprintf("%s: p50 %.1f ms at %g requests/s, and %.1f ms at %g, the most that it kept up with", name, first.P50Ms, first.PerSecond, r.P50Ms, r.Curve[len(r.Curve)-1].PerSecond)
 	}
 	text := fmt.Sprintf("%s: %.0f ± %.0f requests/s, p50 %.1f ms, p99 %.1f ms, window %d, limit: %s", name, r.PerSecond, r.Deviation, r.P50Ms, r.P99Ms, r.Window, r.Limit)
+	if r.StalledAt != 0 {
+		text += fmt.Sprintf("; stalled at a window of %d", r.StalledAt)
+	}
 	if r.Crash != nil {
 		text += "; leader killed: " + r.Crash.String()
 	}

@@ -49,6 +49,8 @@ type Measurement struct {
 	// Window is how many requests each client kept open.
 	Window int          `json:"window"`
 	Search []trial.Step `json:"search,omitempty"`
+	// StalledAt, unless zero, is the window at which the system stopped committing during the search. The runs then had a new cluster.
+	StalledAt int `json:"stalled_at_window,omitempty"`
 	// Capped says that throughput was still rising at the largest window allowed, and
 	// Unsettled that it was at the end of a warm-up. The figure is then a lower bound.
 	Capped    bool `json:"capped,omitempty"`

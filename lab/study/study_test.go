@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -51,6 +52,28 @@ func TestSearchStartsFromWhatIsKnown(t *testing.T) {
 		p := point{Settings: Settings{Conditions: emulated}, facts: driver.Facts(), replicas: c.replicas, smaller: c.smaller}
 		if got := p.firstWindow(); got != c.want {
 			t.Errorf("%s at %d starts from %d, not %d", c.system, c.replicas, got, c.want)
+		}
+	}
+}
+
+func TestStallInTheSearchCostsOneNewCluster(t *testing.T) {
+	found := trial.Search{Chosen: trial.Step{Window: 52, PerSecond: 500}, StalledAt: 104}
+	found.Steps = []trial.Step{{Window: 26, PerSecond: 400}, found.Chosen}
+	for _, second := range []error{nil, trial.Span{}.Stalled()} {
+		p, clusters := point{Settings: Settings{Effort: Effort{Runs: 1}}, progress: func(string) {}}, 0
+		m := &p.measured
+		err := p.repeat(func() error {
+			if clusters++; clusters > 2 {
+				t.Fatal("a third cluster was started")
+			}
+			err := cmp.Or(p.chooseWindow(func() (trial.Search, error) { return found, nil }), second)
+			if err == nil {
+				m.Runs = append(m.Runs, 500)
+			}
+			return err
+		})
+		if !errors.Is(err, second) || clusters != 2 || m.Window != 52 || m.StalledAt != 104 || len(m.Search) != 2 {
+			t.Errorf("%v after %d clusters: %+v", err, clusters, m)
 		}
 	}
 }

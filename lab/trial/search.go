@@ -27,6 +27,8 @@ type Search struct {
 	Steps  []Step
 	// Capped says that throughput was still rising at the largest window that was allowed, or that there was time for.
 	Capped bool
+	// StalledAt, unless zero, is the window at which the cluster stopped committing. It is then of no more use.
+	StalledAt int
 }
 
 // Search varies each client's window, from first and up to most, until it has found where throughput stops rising.
@@ -49,9 +51,20 @@ func (c *Cluster) Search(ctx context.Context, first, most int, stepTime time.Dur
 		} else if c.total.Acknowledged == 0 {
 			return 0, span.Stalled()
 		}
-		span, err = c.turn(ctx, window, 2, stepTime)
-		return span.PerSecond(), err
+		if span, err = c.turn(ctx, window, 2, stepTime); err != nil {
+			return 0, err
+		}
+		return span.PerSecond(), c.awaitCommit(ctx, span)
 	})
+}
+
+// awaitCommit tells a stall from a gap between commits, if a span has ended in silence.
+func (c *Cluster) awaitCommit(ctx context.Context, span Span) error {
+	span, err := c.extend(ctx, span, func(span Span) bool { return span.silence() == 0 || span.silence() >= c.options.Patience/4 })
+	if err == nil && span.silence() > 0 {
+		return span.Stalled()
+	}
+	return err
 }
 
 // turn watches until a window has turned over some times, whatever the latency,
@@ -69,7 +82,9 @@ func (c *Cluster) turn(ctx context.Context, window, times int, least time.Durati
 type climber struct {
 	Search
 	best float64
-	try  func(window int) (perSecond float64, err error)
+	// latest is the window that was tried last.
+	latest int
+	try    func(window int) (perSecond float64, err error)
 }
 
 func climb(first, most int, quick func(Step) bool, try func(window int) (perSecond float64, err error)) (Search, error) {
@@ -79,8 +94,11 @@ func climb(first, most int, quick func(Step) bool, try func(window int) (perSeco
 	for err == nil && c.best > 0 && c.Chosen == c.Steps[0] && c.Chosen.Window > 1 {
 		_, err = c.step(c.Chosen.Window / 2)
 	}
-	if errors.Is(err, errTimeUp) {
+	switch {
+	case errors.Is(err, errTimeUp):
 		c.Capped, err = c.Chosen == c.Steps[len(c.Steps)-1], nil
+	case errors.Is(err, errStalled) && c.best > 0:
+		c.StalledAt, err = c.latest, nil
 	}
 	return c.Search, err
 }
@@ -102,6 +120,7 @@ func (c *climber) ascend(window, most int, quick func(Step) bool) error {
 }
 
 func (c *climber) step(window int) (Step, error) {
+	c.latest = window
 	rate, err := c.try(window)
 	if err != nil {
 		return Step{}, err

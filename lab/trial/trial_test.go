@@ -2,6 +2,7 @@ package trial
 
 import (
 	"errors"
+	"io"
 	"math"
 	"testing"
 	"time"
@@ -35,6 +36,43 @@ func TestSearchOutOfTimeGivesALowerBound(t *testing.T) {
 	})
 	if err != nil || found.Chosen.Window != 4 || !found.Capped {
 		t.Errorf("%+v, %v", found, err)
+	}
+}
+
+func TestSearchThatStallsKeepsItsSteps(t *testing.T) {
+	stall := ticks(0, 0).Stalled()
+	for name, c := range map[string]struct {
+		// The system commits up to 32 a second for some steps, and then fails for good.
+		first, steps      int
+		failure, want     error
+		chosen, stalledAt int
+	}{
+		"while rising":        {8, 2, stall, nil, 16, 32},
+		"beyond the peak":     {8, 4, stall, nil, 32, 128},
+		"on the way down":     {64, 3, stall, nil, 64, 32},
+		"with no rate so far": {8, 0, stall, stall, 0, 0},
+		"a replica has ended": {8, 2, io.EOF, io.EOF, 16, 0},
+	} {
+		tries := 0
+		found, err := climb(c.first, 1000, func(Step) bool { return true }, func(window int) (float64, error) {
+			if tries++; tries > c.steps {
+				return 0, c.failure
+			}
+			return float64(min(window, 32)), nil
+		})
+		if !errors.Is(err, c.want) || found.Chosen.Window != c.chosen || found.StalledAt != c.stalledAt || len(found.Steps) != c.steps || tries != c.steps+1 {
+			t.Errorf("%s: %+v after %d tries, %v", name, found, tries, err)
+		}
+	}
+}
+
+func TestStepThatEndsInLongSilenceHasStalled(t *testing.T) {
+	c := &Cluster{options: Options{Patience: 4 * 3 * pollInterval}}
+	if err := c.awaitCommit(t.Context(), ticks(0, 0, 0, 9)); err != nil {
+		t.Error("a pause that has ended:", err)
+	}
+	if err := c.awaitCommit(t.Context(), ticks(9, 9, 0, 0, 0)); !errors.Is(err, errStalled) || err.Error() != "no write was acknowledged in 300ms" {
+		t.Error("commits and then silence:", err)
 	}
 }
 

@@ -22,13 +22,15 @@ type Span struct {
 	Ticks []Tick
 }
 
-// Stalled is the error for a span with no acknowledgement.
+var errStalled = errors.New("no write was acknowledged")
+
+// Stalled is the error for a span that ends in silence.
 func (s Span) Stalled() error {
-	text := fmt.Sprintf("no write was acknowledged in %s", s.Elapsed.Round(time.Second/10))
+	err := fmt.Errorf("%w in %s", errStalled, s.silence().Round(time.Second/10))
 	if s.LastError != "" {
-		text += ": " + s.LastError
+		err = fmt.Errorf("%w: %s", err, s.LastError)
 	}
-	return errors.New(text)
+	return err
 }
 
 // silence is the time since the last acknowledgement.
@@ -83,10 +85,15 @@ func (c *Cluster) Watch(ctx context.Context, duration time.Duration) (Span, erro
 	return c.watchUntil(ctx, func(span Span) bool { return span.Elapsed >= duration })
 }
 
-func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (span Span, err error) {
+func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (Span, error) {
 	if _, err := c.sample(ctx); err != nil {
-		return span, err
+		return Span{}, err
 	}
+	return c.extend(ctx, Span{}, enough)
+}
+
+// extend goes on with a span that has just ended.
+func (c *Cluster) extend(ctx context.Context, span Span, enough func(Span) bool) (Span, error) {
 	for !enough(span) {
 		if err := Sleep(ctx, pollInterval); err != nil {
 			return span, err
