@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/remote"
 )
 
@@ -62,10 +64,9 @@ func (f *statusFlags) run(command *cobra.Command, _ []string) error {
 func (f *statusFlags) openBy(command *cobra.Command, deadline time.Time) (*remote.Cluster, error) {
 	for {
 		c, err := f.open(command)
-		if !errors.Is(err, fs.ErrNotExist) || !time.Now().Before(deadline) || command.Context().Err() != nil {
+		if !errors.Is(err, fs.ErrNotExist) || !time.Now().Before(deadline) || wait.For(command.Context(), min(settingsPause, time.Until(deadline))) != nil {
 			return c, err
 		}
-		time.Sleep(min(settingsPause, time.Until(deadline)))
 	}
 }
 
@@ -80,16 +81,11 @@ func awaitQuorum(ctx context.Context, c *remote.Cluster, deadline time.Time) *re
 		} else if soon := time.Now().Add(stragglerGrace); soon.Before(deadline) {
 			deadline = soon
 		}
-		time.Sleep(min(statusPause*time.Duration(len(report.Replicas)+4), time.Until(deadline)))
+		_ = wait.For(ctx, min(statusPause*time.Duration(len(report.Replicas)+4), time.Until(deadline))) // The loop looks at ctx.
 	}
 	return report
 }
 
 func allUp(report *remote.Report) bool {
-	for _, replica := range report.Replicas {
-		if replica.Err != nil {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(report.Replicas, func(replica remote.ReplicaStatus) bool { return replica.Err != nil })
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/remote"
 )
 
@@ -92,12 +93,7 @@ func (t *tail) follow() {
 
 func (t *tail) stopUnwanted(ctx context.Context, stop func()) {
 	defer stop()
-	for wanted := true; wanted; {
-		select {
-		case <-time.After(tailLinger):
-		case <-ctx.Done():
-			return
-		}
+	for wanted := true; wanted && wait.For(ctx, tailLinger) == nil; {
 		t.mutex.Lock()
 		wanted = t.waiters > 0 || time.Since(t.wantedAt) < tailLinger
 		t.mutex.Unlock()

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"time"
+
+	"github.com/carousel-log/carousel/internal/base/wait"
 )
 
 const (
@@ -49,7 +51,7 @@ type Generator struct {
 
 type sender struct {
 	Client
-	wake     chan struct{}
+	wake     wait.Signal
 	pace     Pace
 	inFlight int
 	// due is when the next write of a fixed rate should be sent.
@@ -63,7 +65,7 @@ func Start(clients []Client, entryBytes int) *Generator {
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &Generator{entryBytes: entryBytes, cancel: cancel, recorder: newRecorder()}
 	for _, client := range clients {
-		s := &sender{Client: client, wake: make(chan struct{}, 1)}
+		s := &sender{Client: client, wake: wait.NewSignal()}
 		g.clients = append(g.clients, s)
 		g.running.Go(func() { g.send(ctx, s) })
 	}
@@ -78,7 +80,7 @@ func (g *Generator) Set(pace Pace) {
 	for number, s := range g.clients {
 		// Clients of a fixed rate take turns rather than fire together.
 		s.pace, s.due = pace, now.Add(pace.interval()*time.Duration(number)/time.Duration(len(g.clients)))
-		s.nudge()
+		s.wake.Raise()
 	}
 }
 
@@ -108,10 +110,10 @@ func (g *Generator) send(ctx context.Context, s *sender) {
 	random := rand.NewChaCha8(seed)
 	for ctx.Err() == nil {
 		g.mutex.Lock()
-		count, since, wait := s.claim(time.Now())
+		count, since, rest := s.claim(time.Now())
 		g.mutex.Unlock()
 		if count == 0 {
-			s.sleep(ctx, wait)
+			s.sleep(ctx, rest)
 			continue
 		}
 		entries := make([]byte, count*g.entryBytes)
@@ -124,8 +126,8 @@ func (g *Generator) send(ctx context.Context, s *sender) {
 }
 
 // claim reserves the writes that may go now, and says when their latency
-// starts. If there are none, wait is the longest that this may last unnoticed.
-func (s *sender) claim(now time.Time) (count int, since time.Time, wait time.Duration) {
+// starts. If there are none, rest is the longest that this may last unnoticed.
+func (s *sender) claim(now time.Time) (count int, since time.Time, rest time.Duration) {
 	switch {
 	case s.inFlight >= s.pace.Window:
 		return 0, now, time.Hour
@@ -151,22 +153,15 @@ func (g *Generator) finish(s *sender, since time.Time, err error) {
 		s.pausedUntil = time.Now().Add(failurePause)
 	}
 	if s.inFlight--; s.inFlight == s.pace.Window-1 {
-		s.nudge()
+		s.wake.Raise()
 	}
 }
 
-func (s *sender) nudge() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
-}
-
-func (s *sender) sleep(ctx context.Context, wait time.Duration) {
+func (s *sender) sleep(ctx context.Context, rest time.Duration) {
 	select {
 	case <-ctx.Done():
 	case <-s.wake:
-	case <-time.After(wait):
+	case <-time.After(rest):
 	}
 }
 

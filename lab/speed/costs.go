@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/study"
@@ -72,13 +73,13 @@ func (b *bench) idle(ctx context.Context) []Row {
 	var startup, before, after time.Duration
 	err := b.withCarousel(ctx, b.Large, true, func(ctx context.Context, c *trial.Cluster) (err error) {
 		startup = c.Startup
-		if err := trial.Sleep(ctx, b.Duration/2); err != nil {
+		if err := wait.For(ctx, b.Duration/2); err != nil {
 			return err
 		}
 		if before, _, err = c.Cost(ctx); err != nil {
 			return err
 		}
-		if err := trial.Sleep(ctx, b.Duration); err != nil {
+		if err := wait.For(ctx, b.Duration); err != nil {
 			return err
 		}
 		after, _, err = c.Cost(ctx)

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/load"
 	"github.com/carousel-log/carousel/lab/system"
@@ -106,7 +107,7 @@ func (c *Cluster) launch(ctx context.Context) (err error) {
 			command.Niceness = niceness
 		}
 		if c.options.FirstLeads && replica > 0 {
-			if err := Sleep(ctx, headStart); err != nil {
+			if err := wait.For(ctx, headStart); err != nil {
 				return host.Process{}, err
 			}
 		}
@@ -158,7 +159,7 @@ func (c *Cluster) await(ctx context.Context, patience time.Duration, check func(
 		if err != nil || waiting == nil {
 			return err
 		}
-		if err := Sleep(ctx, time.Duration(c.options.Replicas)*5*time.Millisecond); err != nil {
+		if err := wait.For(ctx, time.Duration(c.options.Replicas)*5*time.Millisecond); err != nil {
 			return err
 		}
 		if time.Now().After(deadline) {
@@ -207,13 +208,4 @@ func (c *Cluster) moveLeader(ctx context.Context) (system.Survey, error) {
 		err = fmt.Errorf("replica %d leads, and the lead cannot be moved", survey.Leader)
 	}
 	return survey, err
-}
-
-// Sleep returns early, with the cause, if ctx ends.
-func Sleep(ctx context.Context, duration time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
-	}
-	return context.Cause(ctx)
 }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/lab/host"
 )
 
@@ -87,7 +88,7 @@ func (c *Cluster) freeBytes(ctx context.Context) (uint64, error) {
 
 // guardMemory ends the trial before the kernel starts to kill whatever it likes.
 func (c *Cluster) guardMemory(ctx context.Context, reserveBytes uint64, end context.CancelCauseFunc) {
-	for Sleep(ctx, time.Second/2) == nil {
+	for wait.For(ctx, time.Second/2) == nil {
 		if free, err := c.freeBytes(ctx); err != nil {
 			end(err)
 		} else if free < reserveBytes {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/load"
 	"github.com/carousel-log/carousel/lab/system"
@@ -95,7 +96,7 @@ func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (Span,
 // extend goes on with a span that has just ended.
 func (c *Cluster) extend(ctx context.Context, span Span, enough func(Span) bool) (Span, error) {
 	for !enough(span) {
-		if err := Sleep(ctx, pollInterval); err != nil {
+		if err := wait.For(ctx, pollInterval); err != nil {
 			return span, err
 		}
 		if len(span.Ticks)%checkTicks == 0 && span.silence() >= suspectSilence {

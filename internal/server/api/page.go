@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/server/api/endpoint"
 )
@@ -51,9 +52,7 @@ func readPage(ctx context.Context, count int, patience time.Duration, fill func(
 		} else if waited >= patience {
 			return p, p.refusal
 		}
-		select {
-		case <-time.After(retryPause):
-		case <-ctx.Done():
+		if wait.For(ctx, retryPause) != nil {
 			return p, ctx.Err()
 		}
 	}
