@@ -14,16 +14,11 @@ func (r *Report) Faulty() []cluster.ID {
 	if len(r.Replicas) == 0 {
 		return faulty
 	}
-	missing := r.missing()
-	if len(r.Replicas) == 1 { // Only this replica was asked, so its word stands for the others.
-		for _, id := range r.Replicas[0].GetMissing() {
-			missing = append(missing, int(id))
-		}
-	}
+	missing, unlinked := r.missing(), r.unlinked()
 	for _, voter := range r.Ring.Seats {
 		forgot := slices.ContainsFunc(r.Replicas, func(s ReplicaStatus) bool { return s.ID == voter.ID && s.GetForgotVotes() })
 		lied := slices.ContainsFunc(r.Evidence, func(e *wire.Evidence) bool { return e.Member == voter.ID && e.Epoch() == r.Ring.Epoch })
-		if forgot || lied || slices.Contains(missing, int(voter.ID)) {
+		if forgot || lied || slices.Contains(missing, int(voter.ID)) || slices.Contains(unlinked, voter.ID) {
 			faulty = append(faulty, voter.ID)
 		}
 	}
@@ -38,6 +33,11 @@ func (r *Report) OutOfAction() (ids []cluster.ID) {
 			ids = append(ids, s.ID)
 		}
 	}
+	return append(ids, r.unlinked()...)
+}
+
+// unlinked returns the members that a replica has no link with if it alone was asked, since its word then stands for them.
+func (r *Report) unlinked() (ids []cluster.ID) {
 	if len(r.Replicas) == 1 {
 		for _, id := range r.Replicas[0].GetMissing() {
 			ids = append(ids, cluster.ID(id))
