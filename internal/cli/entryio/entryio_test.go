@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api/jsonl"
 )
 
 func readAll(input string, format Format) (entries []string, err error) {
@@ -74,7 +75,7 @@ func FuzzJSONLinesKeepAnyEntry(f *testing.F) {
 	f.Add([]byte(`{"index": 7, "data": "YQ=="}`))
 	f.Fuzz(func(t *testing.T, entry []byte) {
 		_, _ = readAll(string(entry), JSONL) // must not panic
-		got, err := decodeJSON(nil, bytes.TrimSpace(appendJSON(nil, 7, entry)))
+		got, err := decodeJSON(nil, bytes.TrimSpace(jsonl.Append(nil, 7, entry)))
 		require.NoError(t, err)
 		require.Equal(t, string(entry), string(got))
 	})

@@ -6,25 +6,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
-)
 
-// The parts of a line as it is written.
-const (
-	beforeIndex = `{"index": `
-	beforeData  = `, "data": "`
-	afterData   = `"}`
+	"github.com/carousel-log/carousel/internal/server/api/jsonl"
 )
-
-func appendJSON(line []byte, index uint64, entry []byte) []byte {
-	line = strconv.AppendUint(append(line, beforeIndex...), index, 10)
-	line = base64.StdEncoding.AppendEncode(append(line, beforeData...), entry)
-	return append(line, afterData+"\n"...)
-}
 
 // decodeJSON appends a line's entry to buffer. The index is left aside: the log gives its own.
 func decodeJSON(buffer, line []byte) ([]byte, error) {
-	if data, ok := asWritten(line); ok {
+	// This spares the JSON parser, which would be the bottleneck of a copy from log to log.
+	if data, ok := jsonl.Data(line); ok {
 		if entry, err := base64.StdEncoding.AppendDecode(buffer, data); err == nil {
 			return entry, nil
 		}
@@ -38,14 +27,6 @@ func decodeJSON(buffer, line []byte) ([]byte, error) {
 		return nil, errors.New(`its "data" is not base64; to append the lines as they are, use --format lines`)
 	}
 	return entry, nil
-}
-
-// asWritten spares the JSON parser, which would be the bottleneck of a copy from log to log.
-func asWritten(line []byte) (data []byte, ok bool) {
-	rest, begins := bytes.CutPrefix(line, []byte(beforeIndex))
-	rest, continues := bytes.CutPrefix(bytes.TrimLeft(rest, "0123456789"), []byte(beforeData))
-	data, ends := bytes.CutSuffix(rest, []byte(afterData))
-	return data, begins && continues && ends
 }
 
 func dataField(line []byte) (data string, err error) {

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/server/api/jsonl"
 )
 
 // A Writer prints entries.
@@ -31,7 +32,7 @@ func (w *Writer) Write(first uint64, entries *wire.Entries) error {
 func (w *Writer) add(index uint64, entry []byte) {
 	switch w.Format {
 	case JSONL:
-		w.buffer = appendJSON(w.buffer, index, entry)
+		w.buffer = jsonl.Append(w.buffer, index, entry)
 	case Raw:
 		w.buffer = append(w.buffer, entry...)
 	case Lines:

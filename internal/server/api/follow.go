@@ -13,6 +13,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/carousel-log/carousel/internal/server/api/endpoint"
+	"github.com/carousel-log/carousel/internal/server/api/jsonl"
 )
 
 // keepAlive is how long a follower goes without a line, which is less than proxies allow.
@@ -54,12 +55,9 @@ func (s logService) serveFollow(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (p *page) lines(from uint64) []byte {
-	const lineBytes = len(`{"index": 18446744073709551615, "data": ""}`) + 1
-	text := make([]byte, 0, base64.StdEncoding.EncodedLen(len(p.entries.Packed()))+lineBytes*p.entries.Count())
+	text := make([]byte, 0, base64.StdEncoding.EncodedLen(len(p.entries.Packed()))+jsonl.Overhead*p.entries.Count())
 	for i, entry := range p.entries.All() {
-		text = strconv.AppendUint(append(text, `{"index": `...), from+uint64(i), 10)
-		text = base64.StdEncoding.AppendEncode(append(text, `, "data": "`...), entry)
-		text = append(text, "\"}\n"...)
+		text = jsonl.Append(text, from+uint64(i), entry)
 	}
 	return text
 }
