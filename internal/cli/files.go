@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -40,5 +41,5 @@ func writeNewFile(path string, text []byte) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%s already exists, and is never overwritten; choose another --out", path)
 	}
-	return config.WriteFile(path, text, config.Public)
+	return files.Replace(path, text, config.Public)
 }

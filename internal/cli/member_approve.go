@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -63,7 +64,7 @@ func approve(dir, path string) (*config.Proposal, error) {
 	if _, err := proposal.Approve(replica.Key); err != nil {
 		return nil, err
 	}
-	return proposal, config.WriteFile(path, config.FormatProposal(proposal), config.Public)
+	return proposal, files.Replace(path, config.FormatProposal(proposal), config.Public)
 }
 
 // loadProposals gathers the approvals in copies of one proposal.

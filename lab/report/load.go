@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/study"
 )
@@ -30,7 +31,7 @@ func WriteLoadChart(path, title string, curves []Curve) error {
 	if err != nil {
 		return err
 	}
-	return config.WriteFile(path, svg, config.Public)
+	return files.Replace(path, svg, config.Public)
 }
 
 // curveLooks are far apart, for curves that are not each of one system.

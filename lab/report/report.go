@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/study"
 )
@@ -25,8 +26,8 @@ func Write(record *study.Record, dir string) error {
 		return err
 	}
 	return errors.Join(
-		config.WriteFile(filepath.Join(dir, "results.csv"), table, config.Public),
-		config.WriteFile(filepath.Join(dir, PageFile), page, config.Public))
+		files.Replace(filepath.Join(dir, "results.csv"), table, config.Public),
+		files.Replace(filepath.Join(dir, PageFile), page, config.Public))
 }
 
 // WriteCharts puts the page's charts in dir as SVG files, beside its findings in Markdown, and returns their paths.
@@ -49,11 +50,11 @@ func WriteCharts(record *study.Record, dir string) (paths []string, err error) {
 	}
 	for _, chart := range charts {
 		path := filepath.Join(dir, chart.Name+".svg")
-		if err := config.WriteFile(path, chart.SVG, config.Public); err != nil {
+		if err := files.Replace(path, chart.SVG, config.Public); err != nil {
 			return paths, err
 		}
 		paths = append(paths, path)
 	}
 	path := filepath.Join(dir, "summary.md")
-	return append(paths, path), config.WriteFile(path, renderSummary(newResults(record), charts), config.Public)
+	return append(paths, path), files.Replace(path, renderSummary(newResults(record), charts), config.Public)
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/study"
 )
@@ -164,5 +165,5 @@ func (t *Table) save(dir string) error {
 	var text bytes.Buffer
 	return errors.Join(t.WriteMarkdown(&text),
 		study.WriteJSON(filepath.Join(dir, tableFile), t),
-		config.WriteFile(filepath.Join(dir, "speed.md"), text.Bytes(), config.Public))
+		files.Replace(filepath.Join(dir, "speed.md"), text.Bytes(), config.Public))
 }

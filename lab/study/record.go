@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/host"
 	"github.com/carousel-log/carousel/lab/probe"
@@ -132,5 +133,5 @@ func WriteJSON[T any](path string, value T) error {
 	if err != nil {
 		return err
 	}
-	return config.WriteFile(path, append(text, '\n'), config.Public)
+	return files.Replace(path, append(text, '\n'), config.Public)
 }

@@ -85,7 +85,7 @@ func copyFiles(from, to string) error {
 		if err := errors.Join(err, reading); err != nil {
 			return err
 		}
-		if err := config.WriteFile(filepath.Join(to, name), data, info.Mode().Perm()); err != nil {
+		if err := files.Replace(filepath.Join(to, name), data, info.Mode().Perm()); err != nil {
 			return err
 		}
 	}

@@ -48,7 +48,7 @@ func writeCertificate(dir string, contact config.Contact) error {
 	}
 	return errors.Join(
 		config.SaveKey(filepath.Join(dir, config.CertificateKeyFile), key),
-		config.WriteFile(filepath.Join(dir, config.CertificateFile), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: encoded}), config.Public))
+		files.Replace(filepath.Join(dir, config.CertificateFile), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: encoded}), config.Public))
 }
 
 // bundleCertificates gathers the certificates of the members under dir into one file for curl.
@@ -61,5 +61,5 @@ func bundleCertificates(dir string, membership *cluster.Membership) error {
 		}
 		bundle = append(bundle, certificate...)
 	}
-	return config.WriteFile(filepath.Join(dir, config.AuthorityFile), bundle, config.Public)
+	return files.Replace(filepath.Join(dir, config.AuthorityFile), bundle, config.Public)
 }

@@ -115,7 +115,7 @@ func populate(dir string, o Options) (cluster.History, error) {
 		return nil, err
 	}
 	// This file comes last, since it says that the cluster is whole.
-	return history, config.WriteFile(filepath.Join(dir, config.ClusterFile), text, config.Public)
+	return history, files.Replace(filepath.Join(dir, config.ClusterFile), text, config.Public)
 }
 
 // Assemble seats the contacts, in order, as the first members of a cluster.
@@ -138,5 +138,5 @@ func copyTokens(from, to string) error {
 	if err != nil {
 		return err
 	}
-	return config.WriteFile(filepath.Join(to, config.TokensFile), tokens, config.Private)
+	return files.Replace(filepath.Join(to, config.TokensFile), tokens, config.Private)
 }

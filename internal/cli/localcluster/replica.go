@@ -67,5 +67,5 @@ func install(dir string, identity digest.Digest, clusterText []byte) error {
 	if err := errors.Join(store.Create(data, identity), data.Close()); err != nil {
 		return err
 	}
-	return config.WriteFile(filepath.Join(dir, config.ClusterFile), clusterText, config.Public)
+	return files.Replace(filepath.Join(dir, config.ClusterFile), clusterText, config.Public)
 }

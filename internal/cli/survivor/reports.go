@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/lostquorum"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -21,7 +22,7 @@ func SaveReport(path string, report *lostquorum.Report) error {
 			return fmt.Errorf("%s exists, and is no earlier report of this replica", path)
 		}
 	}
-	return config.WriteFile(path, codec.Marshal(report), config.Private)
+	return files.Replace(path, codec.Marshal(report), config.Private)
 }
 
 // LoadReports reads reports, and does not verify them.

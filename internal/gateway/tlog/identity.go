@@ -70,7 +70,7 @@ func loadKey(path, origin string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return secret, config.WriteFile(path, []byte(secret+"\n"), 0o600)
+	return secret, files.Replace(path, []byte(secret+"\n"), config.Private)
 }
 
 // setKey takes a key of the form PRIVATE+KEY+name+hash+base64, whose last part is a type and a seed.

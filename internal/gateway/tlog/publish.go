@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/log/checkpoint"
 	"github.com/carousel-log/carousel/internal/remote"
@@ -129,7 +130,7 @@ func (l *Log) sign(s *signed, cosignatures []note.Signature, save bool) error {
 	if s.note = text; !save {
 		return nil
 	}
-	return config.WriteFile(l.path, text, config.Public)
+	return files.Replace(l.path, text, config.Public)
 }
 
 // extends keeps the log's key from signing two histories, for as long as the members keep
@@ -141,7 +142,7 @@ func (l *Log) extends(ctx context.Context, old, tree merkle.Tree) error {
 	}
 	err := l.compare(ctx, old, tree)
 	if errors.Is(err, errForked) && tree.Length >= old.Length {
-		return errors.Join(err, config.WriteFile(marker, []byte(err.Error()+"\n"), config.Public))
+		return errors.Join(err, files.Replace(marker, []byte(err.Error()+"\n"), config.Public))
 	}
 	return err
 }

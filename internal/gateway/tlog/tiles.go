@@ -115,7 +115,7 @@ func (s *tiles) put(t tile, hashes []digest.Digest) error {
 		return nil
 	}
 	last := seal(t, digest.Bytes(hashes))
-	return config.WriteFile(s.path(t), slices.Concat(digest.Bytes(hashes), last[:]), config.Public)
+	return files.Replace(s.path(t), slices.Concat(digest.Bytes(hashes), last[:]), config.Public)
 }
 
 // keep gets each tile above level 0, from the first on its level that is not done, and skips those that are lost.

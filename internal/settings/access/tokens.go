@@ -130,5 +130,5 @@ func edit(path string, change func([]Grant) ([]Grant, error)) error {
 		return err
 	}
 	const comment = "The digests of the tokens that this replica takes. Change them with carousel token."
-	return config.WriteFile(path, config.FormatTOML(comment, tokensFile{config.Format, grants}), config.Private)
+	return files.Replace(path, config.FormatTOML(comment, tokensFile{config.Format, grants}), config.Private)
 }

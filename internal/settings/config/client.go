@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
@@ -82,5 +83,5 @@ func (c *Client) Save(path string) error {
 	for id, token := range c.Tokens {
 		file.Tokens[strconv.Itoa(int(id))] = token
 	}
-	return WriteFile(path, FormatTOML("A client's credentials. Keep this file private.", file), Private)
+	return files.Replace(path, FormatTOML("A client's credentials. Keep this file private.", file), Private)
 }

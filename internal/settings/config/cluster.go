@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/textfile"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
@@ -46,7 +47,7 @@ func LoadCluster(path string) (cluster.History, error) {
 
 // SaveCluster replaces a cluster.toml.
 func SaveCluster(path string, history cluster.History) error {
-	return WriteFile(path, FormatCluster(history), Public)
+	return files.Replace(path, FormatCluster(history), Public)
 }
 
 // AdvanceCluster writes a cluster.toml that is missing or of an earlier epoch. It

@@ -3,6 +3,8 @@ package config
 import (
 	"errors"
 	"io/fs"
+
+	"github.com/carousel-log/carousel/internal/base/files"
 )
 
 // GatewayFile holds a gateway's settings, in its directory.
@@ -20,7 +22,7 @@ func LoadGateway(path string) (Gateway, error) {
 	file := Gateway{Format, settings.Limits}
 	err := ReadTOML(path, &file)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = WriteFile(path, FormatTOML("The settings of one gateway. It reads them when it starts.", file), Public)
+		err = files.Replace(path, FormatTOML("The settings of one gateway. It reads them when it starts.", file), Public)
 	}
 	if settings.Limits = file.Limits; err == nil {
 		err = inFile(path, settings.Validate())

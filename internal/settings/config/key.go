@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/textfile"
 )
 
@@ -41,5 +42,5 @@ func SaveKey(path string, key crypto.Signer) error {
 	if err != nil {
 		return err
 	}
-	return WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: encoded}), Private)
+	return files.Replace(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: encoded}), Private)
 }

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
@@ -35,7 +36,7 @@ func LoadContact(path string) (Contact, error) {
 // SaveContact writes a member.toml.
 func SaveContact(path string, contact Contact) error {
 	const comment = "One replica's public key and addresses. Give this file to the other operators."
-	return WriteFile(path, FormatTOML(comment, contactFile{Format, contact}), Public)
+	return files.Replace(path, FormatTOML(comment, contactFile{Format, contact}), Public)
 }
 
 // Validate says what is missing or malformed.

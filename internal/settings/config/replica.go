@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
@@ -68,7 +69,7 @@ func LoadSettings(path string) (Settings, error) {
 
 // SaveSettings replaces a replica.toml.
 func SaveSettings(path string, settings Settings) error {
-	return WriteFile(path, FormatTOML("The settings of one replica. It reads them when it starts.", replicaFile{Format, settings}), Public)
+	return files.Replace(path, FormatTOML("The settings of one replica. It reads them when it starts.", replicaFile{Format, settings}), Public)
 }
 
 // Validate says which setting no replica could run with.

@@ -124,7 +124,7 @@ func (r *Replica) Certify() *x509.CertPool {
 	return pool
 }
 
-// write spares the syncs of config.WriteFile.
+// write spares the syncs of files.Replace.
 func (r *Replica) write(name string, data []byte) {
 	path := filepath.Join(r.Dir, name)
 	must(os.WriteFile(path+".new", data, config.Private))
