@@ -106,12 +106,7 @@ func readToken(path string) (string, error) {
 	if access.IsToken(path) {
 		return "", errors.New(`other users can see a command's arguments, so give the token in a file, or on standard input with "-"`)
 	}
-	input, err := openInput([]string{path})
-	if err != nil {
-		return "", err
-	}
-	defer input.Close()
-	saved, err := files.ReadAll(input)
+	saved, name, err := readInput(path)
 	if err != nil {
 		return "", err
 	}
@@ -119,5 +114,5 @@ func readToken(path string) (string, error) {
 	if token := strings.TrimSpace(string(text)); access.IsToken(token) {
 		return token, nil
 	}
-	return "", fmt.Errorf("%s does not hold one token, as carousel token issue prints it", inputName(input))
+	return "", fmt.Errorf("%s does not hold one token, as carousel token issue prints it", name)
 }

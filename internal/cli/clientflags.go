@@ -38,11 +38,7 @@ func (f *clientFlags) add(command *cobra.Command) {
 
 // open reads the settings. The cluster names, on standard error, the replicas that it passes over.
 func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
-	options, err := f.options(command)
-	if err != nil {
-		return nil, err
-	}
-	settings, err := config.LoadClient(f.config)
+	settings, options, err := f.settings(command)
 	if err != nil {
 		return nil, err
 	}
@@ -51,6 +47,15 @@ func (f *clientFlags) open(command *cobra.Command) (*remote.Cluster, error) {
 	c := remote.New(settings, options)
 	warner.member = c.Member
 	return c, nil
+}
+
+func (f *clientFlags) settings(command *cobra.Command) (*config.Client, remote.Options, error) {
+	options, err := f.options(command)
+	if err != nil {
+		return nil, options, err
+	}
+	settings, err := config.LoadClient(f.config)
+	return settings, options, err
 }
 
 func (f *clientFlags) options(command *cobra.Command) (remote.Options, error) {

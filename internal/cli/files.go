@@ -18,12 +18,18 @@ func openInput(arguments []string) (*os.File, error) {
 	return os.Open(arguments[0])
 }
 
-// inputName is what a message calls the result of openInput.
-func inputName(input *os.File) string {
-	if input == os.Stdin {
-		return "standard input"
+// readInput returns all of a file or of standard input, and what a message calls it.
+func readInput(path string) (data []byte, name string, err error) {
+	input, err := openInput([]string{path})
+	if err != nil {
+		return nil, "", err
 	}
-	return input.Name()
+	defer input.Close()
+	if name = input.Name(); input == os.Stdin {
+		name = "standard input"
+	}
+	data, err = files.ReadAll(input)
+	return data, name, err
 }
 
 // regularSize returns -1 for a pipe or a terminal.

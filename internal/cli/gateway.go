@@ -16,7 +16,6 @@ import (
 	"github.com/carousel-log/carousel/internal/remote"
 	"github.com/carousel-log/carousel/internal/server/heap"
 	"github.com/carousel-log/carousel/internal/server/logqueue"
-	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
 const defaultGatewayAddress = "127.0.0.1:17398"
@@ -54,11 +53,7 @@ tls.crt and tls.key in DIR, and run carousel token issue NAME --dir DIR.`,
 
 // connect is clientFlags.open for a server, whose warnings go to its log for as long as it runs.
 func (f *gatewayFlags) connect(command *cobra.Command, logger *slog.Logger) (*remote.Cluster, error) {
-	options, err := f.options(command)
-	if err != nil {
-		return nil, err
-	}
-	settings, err := config.LoadClient(f.config)
+	settings, options, err := f.settings(command)
 	if err != nil {
 		return nil, err
 	}

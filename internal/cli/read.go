@@ -30,7 +30,7 @@ that this one replica has committed.`,
   carousel read --follow
   carousel read --from 7 --count 1 --format raw > photo.jpg`,
 		Args: cobra.NoArgs,
-		RunE: f.run,
+		RunE: f.run(f.read),
 	}
 	f.add(command)
 	addFormatFlag(command, &f.format)
@@ -40,12 +40,7 @@ that this one replica has committed.`,
 	return command
 }
 
-func (f *readFlags) run(command *cobra.Command, _ []string) error {
-	c, err := f.open(command)
-	if err != nil {
-		return err
-	}
-	defer c.Close()
+func (f *readFlags) read(command *cobra.Command, c *remote.Cluster, _ []string) error {
 	if !command.Flags().Changed("count") {
 		f.count = remote.All
 	}

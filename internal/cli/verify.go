@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/carousel-log/carousel/internal/base/digest"
-	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/receipt"
 	"github.com/carousel-log/carousel/internal/settings/config"
@@ -43,7 +42,7 @@ func (f *verifyFlags) run(command *cobra.Command, arguments []string) error {
 	if err != nil {
 		return err
 	}
-	r, err := verifyReceipt(history, arguments)
+	r, err := verifyReceipt(history, arguments[0])
 	if err != nil {
 		return err
 	}
@@ -60,13 +59,8 @@ func (f *verifyFlags) run(command *cobra.Command, arguments []string) error {
 	return err
 }
 
-func verifyReceipt(history cluster.History, arguments []string) (*receipt.Receipt, error) {
-	input, err := openInput(arguments)
-	if err != nil {
-		return nil, err
-	}
-	defer input.Close()
-	saved, err := files.ReadAll(input)
+func verifyReceipt(history cluster.History, path string) (*receipt.Receipt, error) {
+	saved, name, err := readInput(path)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +69,7 @@ func verifyReceipt(history cluster.History, arguments []string) (*receipt.Receip
 		err = r.Verify(history)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s is not a valid receipt: %w", inputName(input), err)
+		return nil, fmt.Errorf("%s is not a valid receipt: %w", name, err)
 	}
 	return r, nil
 }
