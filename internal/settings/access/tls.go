@@ -30,16 +30,28 @@ func ServerTLS(replica *config.Replica, logger *slog.Logger) (_ *tls.Config, tro
 	if err != nil {
 		return nil, nil, err
 	}
-	certificate, key := replica.Path(config.CertificateFile), replica.Path(config.CertificateKeyFile)
-	stock, err := watch(logger, func() (*tls.Certificate, error) { return loadCertificate(certificate, key) }, certificate, key)
-	choose := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+	stock, err := watchCertificate(replica.Path(config.CertificateFile), replica.Path(config.CertificateKeyFile), logger)
+	return showing(func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if hello.ServerName == memberName {
 			return member, nil
 		}
 		return stock.get(), nil
-	}
-	// A resumed session would skip the choice, and outlive a replaced certificate.
-	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: choose, SessionTicketsDisabled: true}, stock.trouble, err
+	}), stock.trouble, err
+}
+
+// StockTLS returns the settings of a port that shows every client the certificate in the given files.
+func StockTLS(certificate, key string, logger *slog.Logger) (*tls.Config, error) {
+	stock, err := watchCertificate(certificate, key, logger)
+	return showing(func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return stock.get(), nil }), err
+}
+
+// showing resumes no session, since that would skip the choice, and outlive a replaced certificate.
+func showing(choose func(*tls.ClientHelloInfo) (*tls.Certificate, error)) *tls.Config {
+	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: choose, SessionTicketsDisabled: true}
+}
+
+func watchCertificate(certificate, key string, logger *slog.Logger) (*watched[*tls.Certificate], error) {
+	return watch(logger, func() (*tls.Certificate, error) { return loadCertificate(certificate, key) }, certificate, key)
 }
 
 func loadCertificate(certificate, key string) (*tls.Certificate, error) {
