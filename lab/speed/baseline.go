@@ -51,10 +51,19 @@ func (b *bench) baselines() (all []benchmark) {
 	return all
 }
 
+// program returns this carousel command.
+func (b *bench) program() (string, error) {
+	program, err := system.Carousel(b.Programs["carousel"])
+	if err != nil {
+		return "", fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
+	}
+	return program, nil
+}
+
 // bothPrograms returns this carousel command and the baseline.
 func (b *bench) bothPrograms() (programs [2]string, err error) {
-	if programs[0], err = system.Carousel(b.Programs["carousel"]); err != nil {
-		return programs, fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
+	if programs[0], err = b.program(); err != nil {
+		return programs, err
 	}
 	if programs[1], err = system.Carousel(b.Baseline); err != nil {
 		return programs, fmt.Errorf("--baseline: %w", err)
@@ -76,14 +85,19 @@ func (b *bench) besideBaseline(ctx context.Context, replicas, entries int) (ours
 	if err := writeEntries(filepath.Join(dir, entriesFile), entries); err != nil {
 		return ours, theirs, err
 	}
+	return b.inTurns(programs, "CPU", func(which int) (appendCost, error) { return b.appendAnew(ctx, programs[which], dir, replicas, entries) })
+}
+
+// inTurns measures each program some times, and returns the medians. The log says whose CPU time it is.
+func (b *bench) inTurns(programs [2]string, whose string, measure func(which int) (appendCost, error)) (ours, theirs appendCost, err error) {
 	var costs [2][]appendCost
 	for turn := range 2 * baselineRounds {
 		which := (turn + 1) / 2 % 2 // 0 1 1 0 0 1, so that neither always goes first
-		cost, err := b.appendAnew(ctx, programs[which], dir, replicas, entries)
+		cost, err := measure(which)
 		if err != nil {
 			return ours, theirs, fmt.Errorf("%s: %w", programs[which], err)
 		}
-		fmt.Fprintf(b.log, "  %s: %s, and %s of CPU\n", programs[which], cost.elapsed.Round(time.Millisecond), cost.cpu.Round(time.Millisecond))
+		fmt.Fprintf(b.log, "  %s: %s, and %s of %s\n", programs[which], cost.elapsed.Round(time.Millisecond), cost.cpu.Round(time.Millisecond), whose)
 		costs[which] = append(costs[which], cost)
 	}
 	return medianCost(costs[0]), medianCost(costs[1]), nil
@@ -124,7 +138,7 @@ func medianCost(costs []appendCost) appendCost {
 	for _, cost := range costs {
 		elapsed, cpu = append(elapsed, cost.elapsed), append(cpu, cost.cpu)
 	}
-	slices.Sort(elapsed)
-	slices.Sort(cpu)
-	return appendCost{elapsed[len(costs)/2], cpu[len(costs)/2]}
+	return appendCost{median(elapsed), median(cpu)}
 }
+
+func median(all []time.Duration) time.Duration { return slices.Sorted(slices.Values(all))[len(all)/2] }

@@ -17,7 +17,6 @@ import (
 
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/lab/host"
-	"github.com/carousel-log/carousel/lab/system"
 	"github.com/carousel-log/carousel/lab/trial"
 )
 
@@ -129,9 +128,9 @@ func writeEntries(path string, entries int) error {
 
 // appendFile times the whole command, from its start to its exit.
 func (b *bench) appendFile(ctx context.Context, c *trial.Cluster) (time.Duration, error) {
-	program, err := system.Carousel(b.Programs["carousel"])
+	program, err := b.program()
 	if err != nil {
-		return 0, fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
+		return 0, err
 	}
 	arguments := []string{program, "append", "--config", clientFile(c, config.ClientFile), clientFile(c, entriesFile)}
 	state, err := c.Site.Clients[0].Run(ctx, host.Command{Arguments: arguments, Quiet: true})

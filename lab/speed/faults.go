@@ -6,6 +6,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/lab/load"
 	"github.com/carousel-log/carousel/lab/trial"
 )
@@ -36,17 +37,21 @@ func (b *bench) sequencerLost(how blow, replicas int, targetSeconds float64) ben
 	}}
 }
 
-// neighboursLost takes the F replicas after the sequencer's successor.
-func (b *bench) neighboursLost(how blow, replicas int) benchmark {
-	faults := (replicas - 1) / 5
-	victims := func(leader int) (row []int) {
-		for i := range faults {
-			row = append(row, (leader+2+i)%replicas)
+// inRow picks some neighbours as victims, from so many places after the leader.
+func inRow(after, count, replicas int) func(leader int) []int {
+	return func(leader int) (row []int) {
+		for i := range count {
+			row = append(row, (leader+after+i)%replicas)
 		}
 		return row
 	}
+}
+
+// neighboursLost takes the F replicas after the sequencer's successor.
+func (b *bench) neighboursLost(how blow, replicas int) benchmark {
+	faults := cluster.Fifth.Faulty(replicas)
 	return benchmark{fmt.Sprintf("neighbours-%s-%d", how.name, replicas), func(ctx context.Context) []Row {
-		outage, err := b.strike(ctx, "carousel", replicas, trial.Fault{Signal: how.signal, Victims: victims, Before: b.Duration / 2, After: b.Duration * 3 / 2})
+		outage, err := b.strike(ctx, "carousel", replicas, trial.Fault{Signal: how.signal, Victims: inRow(2, faults, replicas), Before: b.Duration / 2, After: b.Duration * 3 / 2})
 		before := outage.Before.PerSecond()
 		return []Row{
 			Row{What: fmt.Sprintf("until commits resume, %d neighbours %s under load, at %d", faults, how.name, replicas), Unit: seconds, Target: atMost(5)}.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/client"
@@ -94,6 +93,5 @@ func medianMs(count int, measure func() (time.Duration, error)) (_ float64, err 
 			return 0, err
 		}
 	}
-	slices.Sort(took)
-	return took[count/2].Seconds() * 1000, nil
+	return inMillis(median(took)), nil
 }

@@ -15,7 +15,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/carousel-log/carousel/lab/host"
-	"github.com/carousel-log/carousel/lab/system"
 )
 
 // holdsMutex matches the functions that run only under a replica's mutex: the engines, and the server's ways into them.
@@ -85,9 +84,9 @@ func saveProfile(p *profile.Profile, path string) error {
 
 // profileAppend returns each replica's processor profile, taken while a file is appended.
 func (b *bench) profileAppend(ctx context.Context, replicas int) (profiles []*profile.Profile, err error) {
-	program, err := system.Carousel(b.Programs["carousel"])
+	program, err := b.program()
 	if err != nil {
-		return nil, fmt.Errorf("this needs the carousel command, beside the lab or given by --carousel: %w", err)
+		return nil, err
 	}
 	dir, err := os.MkdirTemp(host.Tmpfs(), "carousel-lab-")
 	if err != nil {

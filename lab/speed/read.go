@@ -58,17 +58,8 @@ func (b *bench) readBesideBaseline(ctx context.Context, entries int) (ours, thei
 		}
 		defer clusters[i].stop() //nolint:errcheck // The reads have shown whether it worked.
 	}
-	var costs [2][]appendCost
-	for turn := range 2 * baselineRounds {
-		which := (turn + 1) / 2 % 2
-		cost, err := clusters[which].read(ctx, want)
-		if err != nil {
-			return 0, 0, fmt.Errorf("%s: %w", clusters[which].program, err)
-		}
-		fmt.Fprintf(b.log, "  %s: %s, and %s of the client's CPU\n", clusters[which].program, cost.elapsed.Round(time.Millisecond), cost.cpu.Round(time.Millisecond))
-		costs[which] = append(costs[which], cost)
-	}
-	return medianCost(costs[0]).elapsed, medianCost(costs[1]).elapsed, nil
+	own, other, err := b.inTurns(programs, "the client's CPU", func(which int) (appendCost, error) { return clusters[which].read(ctx, want) })
+	return own.elapsed, other.elapsed, err
 }
 
 func (b *bench) filledCluster(ctx context.Context, program, dir, file string, entries int) (*devCluster, error) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/sim"
 )
 
@@ -45,7 +46,7 @@ func simulatedLatency(name string, replicas, perSecond int, p50, p99 *Target) be
 		}
 		for _, run.Attack = range []sim.Attack{sim.DeadAttack, sim.SlowAttack} {
 			m, err := run.Run(ctx)
-			row := Row{What: fmt.Sprintf("that latency with %d of them %s, against healthy", (replicas-1)/5, run.Attack), Unit: times, Target: atMost(2)}
+			row := Row{What: fmt.Sprintf("that latency with %d of them %s, against healthy", cluster.Fifth.Faulty(replicas), run.Attack), Unit: times, Target: atMost(2)}
 			ratio := inMillis(m.P50) / inMillis(healthy.P50)
 			if p99 != nil {
 				ratio = max(ratio, inMillis(m.P99)/inMillis(healthy.P99))
@@ -64,7 +65,7 @@ func (b *bench) simulatedAttacks(ctx context.Context) []Row {
 	under := func(attack sim.Attack, what string, target float64) Row {
 		run.Attack = attack
 		m, err := run.Run(ctx)
-		row := Row{What: "on those simulated links, " + fmt.Sprintf(what, (b.Wide-1)/5), Unit: percent, Target: atLeast(target)}
+		row := Row{What: "on those simulated links, " + fmt.Sprintf(what, cluster.Fifth.Faulty(b.Wide)), Unit: percent, Target: atLeast(target)}
 		return row.is(100*m.EntriesPerSecond/healthy.EntriesPerSecond, rate(m.EntriesPerSecond)+" against "+rate(healthy.EntriesPerSecond), cmp.Or(healthyErr, err))
 	}
 	return []Row{under(sim.PaperAttack, flooded, floodedTarget), under(sim.ActivateAttack, drained, drainedTarget)}

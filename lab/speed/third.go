@@ -43,20 +43,14 @@ func (b *bench) thirdOfLinks(ctx context.Context) []Row {
 func (b *bench) thirdLatency(ctx context.Context) []Row {
 	m, err := sim.Bandwidth{Replicas: b.Wide, Mbps: paperMbps, Requests: lightLoad, Tolerate: cluster.Third}.Run(ctx)
 	what := fmt.Sprintf("p50 latency tolerating a third, at %d on simulated links of %d Mbps, offered %s", b.Wide, paperMbps, rate(lightLoad))
-	return []Row{Row{What: what, Unit: millis, Target: atMost(250)}.is(m.P50.Seconds()*1000, "p99 "+m.P99.Round(time.Millisecond).String(), err)}
+	return []Row{Row{What: what, Unit: millis, Target: atMost(250)}.is(inMillis(m.P50), "p99 "+m.P99.Round(time.Millisecond).String(), err)}
 }
 
 // thirdKilled takes the sequencer and the F−1 replicas after it.
 func (b *bench) thirdKilled(replicas int, targetSeconds float64) benchmark {
 	faults := cluster.Third.Faulty(replicas)
-	victims := func(leader int) (row []int) {
-		for i := range faults {
-			row = append(row, (leader+i)%replicas)
-		}
-		return row
-	}
 	return benchmark{fmt.Sprint("third-killed-", replicas), func(ctx context.Context) []Row {
-		outage, err := b.strike(ctx, third, replicas, trial.Fault{Signal: killed.signal, Victims: victims, Before: b.Duration / 8, After: b.Duration / 2})
+		outage, err := b.strike(ctx, third, replicas, trial.Fault{Signal: killed.signal, Victims: inRow(0, faults, replicas), Before: b.Duration / 8, After: b.Duration / 2})
 		what := fmt.Sprintf("until commits resume tolerating a third, sequencer and %d neighbours killed under load, at %d", faults-1, replicas)
 		return []Row{Row{What: what, Unit: seconds, Target: atMost(targetSeconds)}.is(outage.Pause.Seconds(), "the longest pause after the fault", err)}
 	}}

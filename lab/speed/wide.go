@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/lab/study"
 )
@@ -24,7 +25,7 @@ func (b *bench) wideArea() []benchmark {
 		return benchmark{name, func(ctx context.Context) []Row {
 			healthy, healthyErr := b.onSlowLinks(ctx, "carousel", b.Wide)
 			attacked, err := b.onSlowLinks(ctx, system, b.Wide)
-			row := Row{What: fmt.Sprintf(what, (b.Wide-1)/5), Unit: percent, Target: atLeast(target)}
+			row := Row{What: fmt.Sprintf(what, cluster.Fifth.Faulty(b.Wide)), Unit: percent, Target: atLeast(target)}
 			return []Row{row.is(100*attacked.PerSecond/healthy.PerSecond, strained(attacked)+" against "+rate(healthy.PerSecond), cmp.Or(healthyErr, err))}
 		}}
 	}
