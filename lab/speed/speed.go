@@ -93,7 +93,8 @@ func (s Settings) validate() error {
 }
 
 func sameWorkload(a, b study.Conditions) bool {
-	return a.Network == b.Network && a.DataDir == b.DataDir && a.Clients == b.Clients && a.EntryBytes == b.EntryBytes && a.Rate == b.Rate
+	return a.Network == b.Network && a.DataDir == b.DataDir && a.Clients == b.Clients && a.EntryBytes == b.EntryBytes && a.Rate == b.Rate &&
+		slices.Equal(a.Loads, b.Loads)
 }
 
 // Run measures the selected benchmarks, and saves the table in dir after each.
