@@ -1,32 +1,30 @@
 package sim
 
 import (
-	"bytes"
 	"cmp"
-	"hash/maphash"
 	"io"
 	"io/fs"
 	"maps"
 	"slices"
+	"unique"
 
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
-// sharedBytes is the size above which a write is likely to be a batch.
+// sharedBytes is the size above which a write is likely to be the same at every replica.
 const sharedBytes = 4 << 10
 
 // payloads keeps one copy of each batch for a whole cluster. Hundreds of replicas
 // on full links would otherwise store and hash gigabytes each simulated second.
 type payloads struct {
-	seed    maphash.Seed
-	written map[uint64][]byte
 	batches map[sign.Signature]*wire.Batch
+	bodies  map[*byte]unique.Handle[string] // of the large ones, by where they lie in memory
 }
 
 func newPayloads() *payloads {
-	return &payloads{maphash.MakeSeed(), map[uint64][]byte{}, map[sign.Signature]*wire.Batch{}}
+	return &payloads{map[sign.Signature]*wire.Batch{}, map[*byte]unique.Handle[string]{}}
 }
 
 // share returns the first copy of a batch that was sent, which is hashed already.
@@ -35,18 +33,22 @@ func (p *payloads) share(batch *wire.Batch) *wire.Batch {
 		return first
 	}
 	p.batches[batch.Signature] = batch
+	if body := batch.Bytes(); len(body) > sharedBytes {
+		p.bodies[&body[0]] = unique.Make(string(body))
+	}
 	return batch
 }
 
-func (p *payloads) keep(data []byte) []byte {
+// keep returns a lasting copy of data. It need not read a batch that was sent, since that never changes.
+func (p *payloads) keep(data []byte) extent {
 	if len(data) <= sharedBytes {
-		return slices.Clone(data)
+		return extent{data: string(data)}
 	}
-	key := maphash.Bytes(p.seed, data)
-	if !bytes.Equal(p.written[key], data) {
-		p.written[key] = slices.Clone(data)
+	shared, sent := p.bodies[&data[0]]
+	if !sent || len(shared.Value()) != len(data) {
+		shared = unique.Make(string(data))
 	}
-	return p.written[key]
+	return extent{data: shared.Value(), shared: shared}
 }
 
 // A sharedDisk is a disk.FS that never fails.
@@ -82,21 +84,22 @@ func (d sharedDisk) Remove(name string) error {
 func (d sharedDisk) List() ([]string, error) { return slices.Sorted(maps.Keys(d.files)), nil }
 func (sharedDisk) Sync() error               { return nil }
 
-// A sharedFile is runs of bytes that follow one another, and are never written to.
+// A sharedFile is extents that follow one another, and are never written to.
 type sharedFile struct {
 	payloads *payloads
-	runs     []run
+	extents  []extent
 	size     int64
 }
 
-type run struct {
+type extent struct {
 	offset int64
-	data   []byte
+	data   string
+	shared unique.Handle[string] // while it is held, equal data takes no more memory
 }
 
-// find returns the run that holds an offset.
+// find returns the extent that holds an offset.
 func (f *sharedFile) find(offset int64) int {
-	i, exact := slices.BinarySearchFunc(f.runs, offset, func(r run, offset int64) int { return cmp.Compare(r.offset, offset) })
+	i, exact := slices.BinarySearchFunc(f.extents, offset, func(e extent, offset int64) int { return cmp.Compare(e.offset, offset) })
 	if exact {
 		return i
 	}
@@ -108,8 +111,8 @@ func (f *sharedFile) ReadAt(data []byte, offset int64) (count int, err error) {
 		if offset >= f.size {
 			return count, io.EOF
 		}
-		r := f.runs[f.find(offset)]
-		copied := copy(data[count:], r.data[offset-r.offset:])
+		e := f.extents[f.find(offset)]
+		copied := copy(data[count:], e.data[offset-e.offset:])
 		count, offset = count+copied, offset+int64(copied)
 	}
 	return count, nil
@@ -120,25 +123,25 @@ func (f *sharedFile) WriteAt(data []byte, offset int64) (int, error) {
 	_, err := f.ReadAt(rest, offset+int64(len(data)))
 	err = cmp.Or(err, f.Truncate(offset))
 	f.add(f.payloads.keep(data))
-	f.add(rest)
+	f.add(extent{data: string(rest)})
 	return len(data), err
 }
 
-func (f *sharedFile) add(data []byte) {
-	if len(data) > 0 {
-		f.runs, f.size = append(f.runs, run{f.size, data}), f.size+int64(len(data))
+func (f *sharedFile) add(e extent) {
+	if e.offset = f.size; len(e.data) > 0 {
+		f.extents, f.size = append(f.extents, e), f.size+int64(len(e.data))
 	}
 }
 
 func (f *sharedFile) Truncate(size int64) error {
 	if size >= f.size {
-		f.add(make([]byte, size-f.size))
+		f.add(extent{data: string(make([]byte, size-f.size))})
 		return nil
 	}
 	i := f.find(size)
-	cut := f.runs[i]
-	f.runs, f.size = f.runs[:i], cut.offset
-	f.add(cut.data[:size-cut.offset])
+	cut := f.extents[i]
+	f.extents, f.size, cut.data = f.extents[:i], cut.offset, cut.data[:size-cut.offset]
+	f.add(cut)
 	return nil
 }
 
