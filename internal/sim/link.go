@@ -78,7 +78,7 @@ func (w *world) pack(sender *machine, message wire.Message) (p packet, valid boo
 			p.message = w.checker.payload.share(batch)
 		}
 	} else if w.rate > 0 {
-		p.bytes = len(wire.Body(message))
+		p.bytes = len(w.encoded(message))
 	}
 	if !w.encode && sender.correct() || w.sharedPayload {
 		return p, true
@@ -113,10 +113,10 @@ func (l *link) take(limit int) (p packet) {
 	return p
 }
 
-// shift takes the first packet, and keeps the memory of a queue that it empties.
-func shift(queue []packet) (packet, []packet) {
+// shift takes the first item, and keeps the memory of a queue that it empties.
+func shift[T any](queue []T) (T, []T) {
 	first := queue[0]
-	if queue[0] = (packet{}); len(queue) == 1 {
+	if clear(queue[:1]); len(queue) == 1 {
 		return first, queue[:0]
 	}
 	return first, queue[1:]

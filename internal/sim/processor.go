@@ -63,10 +63,9 @@ func (m *machine) admits(l *link) bool {
 func (m *machine) nextTurn() {
 	w, c := m.world, &m.processor
 	for len(c.waiting) > 0 && c.busyUntil <= w.now {
-		l := c.waiting[0]
-		c.waiting = c.waiting[1:]
-		last := len(c.waiting) == 0
-		if l.deliver(); last {
+		l, rest := shift(c.waiting)
+		c.waiting = rest
+		if l.deliver(); len(rest) == 0 {
 			return // it has asked for the next turn itself, if it wants one
 		}
 	}

@@ -92,7 +92,7 @@ func (c *checker) checkState(m *machine) {
 	if !c.world.trims() || !m.correct() {
 		return
 	}
-	state := digest.Of(codec.Marshal(m.ledger.State()))
+	state := digest.Of(c.world.encoded(m.ledger.State()))
 	if first, seen := c.states[m.height()]; !seen {
 		c.states[m.height()] = state
 	} else if first != state {

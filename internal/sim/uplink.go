@@ -55,8 +55,9 @@ func (u *uplink) serve() {
 	if u.busy = len(u.turns) > 0; !u.busy {
 		return
 	}
-	l, spent := u.turns[0], time.Duration(0)
-	u.turns = u.turns[1:]
+	l, rest := shift(u.turns)
+	u.turns = rest
+	var spent time.Duration
 	for p := (packet{}); l.ready() && !p.batch; {
 		p = l.take(turnBytes)
 		spent, u.bytes = spent+l.world().transmit(p.bytes), u.bytes+onWire(p.bytes)

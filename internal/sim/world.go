@@ -2,13 +2,13 @@ package sim
 
 import (
 	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 	"hash"
 	"io"
 	"math/rand/v2"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -35,7 +35,7 @@ type world struct {
 	trace     io.Writer
 	events    int
 	sum       hash.Hash
-	scratch   [16]byte
+	scratch   codec.Writer
 	paths     map[string]int
 	healTime  time.Duration
 	violation *Violation
@@ -141,9 +141,17 @@ func (w *world) runFor(span time.Duration) { w.runUntil(span, func() bool { retu
 // record adds an event to the run's digest.
 func (w *world) record(m *machine, what uint32) {
 	w.events++
-	binary.BigEndian.PutUint64(w.scratch[:], uint64(w.now))
-	binary.BigEndian.PutUint64(w.scratch[8:], uint64(m.index)<<32|uint64(what))
-	w.sum.Write(w.scratch[:])
+	w.scratch = w.scratch[:0]
+	w.scratch.U64(uint64(w.now))
+	w.scratch.U64(uint64(m.index)<<32 | uint64(what))
+	w.sum.Write(w.scratch)
+}
+
+// encoded is codec.Marshal for bytes that are dropped at once.
+func (w *world) encoded(value codec.Value) []byte {
+	w.scratch = w.scratch[:0]
+	value.Encode(&w.scratch)
+	return w.scratch
 }
 
 // violate keeps the first broken rule.
