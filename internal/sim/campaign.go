@@ -13,6 +13,9 @@ import (
 // GCPercent suits a campaign, whose heap is small and short-lived.
 const GCPercent = 800
 
+// seedsAhead is how far each core may run past a slow seed. A large cluster takes as long as hundreds of small ones.
+const seedsAhead = 2048
+
 // A Summary adds up consecutive seeds. It does not depend on how many cores ran them.
 type Summary struct {
 	Seeds, Events, Blocks int
@@ -40,9 +43,9 @@ func Campaign(ctx context.Context, first, count uint64, options Options, visit f
 	return summary
 }
 
-// launch starts the runs a little ahead of their reader. Traced ones take turns.
+// launch starts the runs ahead of their reader. Traced ones take turns.
 func launch(ctx context.Context, first, count uint64, options Options) <-chan chan Result {
-	workers, ahead := runtime.GOMAXPROCS(0), 64
+	workers, ahead := runtime.GOMAXPROCS(0), seedsAhead
 	if options.Trace != nil {
 		workers, ahead = 1, 0
 	}
