@@ -35,7 +35,7 @@ const target cluster.ID = 0
 
 func (w *world) afflictSuccessors(afflict func(*machine)) {
 	gang := new(gang)
-	for _, m := range w.machines[1:][:w.ring().Faulty()] {
+	for _, m := range w.machines[1:][:w.faults()] {
 		gang.enrol(m)
 		afflict(m)
 	}

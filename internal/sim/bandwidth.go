@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -68,7 +69,7 @@ func (b *Bandwidth) validate() error {
 	case !(b.Mbps >= 0.1 && b.Mbps <= 10_000):
 		return fmt.Errorf("a simulated link has from 0.1 to 10,000 Mbps, not %v", b.Mbps)
 	case b.Requests < 0 || b.Warmup < 0 || b.Duration < 0:
-		return fmt.Errorf("the rate of requests and the times cannot be negative")
+		return errors.New("the rate of requests and the times cannot be negative")
 	case b.Requests > maxRequests:
 		return fmt.Errorf("at most 1,000,000 requests a second can be simulated, not %d", b.Requests)
 	case attacks[cmp.Or(b.Attack, NoAttack)] == nil:

@@ -52,6 +52,11 @@ func (c *checker) height() uint64 { return uint64(len(c.blocks) - 1) }
 
 func (c *checker) length() uint64 { return c.blocks[c.height()].Length }
 
+// holds reports whether a block is in the log.
+func (c *checker) holds(id wire.BlockID) bool {
+	return id.Height <= c.height() && c.ids[id.Height] == id.Digest
+}
+
 func tolerated(share cluster.Tolerance, voters int) int {
 	return (voters - 1) / [...]int{cluster.Fifth: 5, cluster.Third: 3}[share]
 }
@@ -66,7 +71,7 @@ func quorum(ring *cluster.Ring) int {
 // started checks what a replica recovered from its disk.
 func (c *checker) started(m *machine) {
 	head := m.ledger.Head().ID
-	if m.correct() && (head.Height > c.height() || c.ids[head.Height] != head.Digest) {
+	if m.correct() && !c.holds(head) {
 		c.world.violate(Agreement, "%s recovered block %v, which nobody committed", m.name, head)
 	}
 	c.checkTransitions(m)

@@ -37,8 +37,10 @@ type call struct {
 	result     ledger.Result
 }
 
-func (c *call) landed() bool {
-	return c.answered && (c.result.Verdict == ledger.Applied || c.result.Verdict == ledger.Duplicate)
+func (c *call) landed() bool { return c.answered && inLog(c.result) }
+
+func inLog(result ledger.Result) bool {
+	return result.Verdict == ledger.Applied || result.Verdict == ledger.Duplicate
 }
 
 // clients are all who append.
@@ -141,8 +143,7 @@ func (c *clients) answer(m *machine, outcomes []*ledger.Outcome) {
 		for i, batch := range outcome.Batches {
 			for j, result := range outcome.Results[i] {
 				made := c.byDigest[batch.Requests[j].Digest]
-				landed := result.Verdict == ledger.Applied || result.Verdict == ledger.Duplicate
-				if made != nil && made.holder == m.process && (landed || batch.Origin == m.id) {
+				if made != nil && made.holder == m.process && (inLog(result) || batch.Origin == m.id) {
 					c.conclude(made, result)
 				}
 			}

@@ -60,12 +60,7 @@ func (l *liar) dawdle(how delayer, when timing) {
 	w.note("LIAR %s delays %s, by %s", l.name, how.name, when.name)
 	w.paths["liar: delays "+how.name]++
 	l.victims = ^uint64(0)
-	l.outgoing = append(l.outgoing, func(m wire.Message) wire.Message {
-		if m.Kind() == wire.KindComplaints {
-			return nil
-		}
-		return m
-	})
+	l.drop(func(m wire.Message) bool { return m.Kind() == wire.KindComplaints })
 	how.learn(l, func() time.Duration {
 		for i := range w.machines {
 			if m := w.machines[(l.index+i)%len(w.machines)]; m.correct() && m.running() {

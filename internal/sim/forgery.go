@@ -9,6 +9,11 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
+// ownVote signs with a machine's key, behind the back of its replica and of the checker.
+func (m *machine) ownVote(ring *cluster.Ring, statement wire.Statement) wire.Vote {
+	return wire.Vote{Member: m.id, Signature: statement.Sign(ring, m.signer)}
+}
+
 // vote signs with the liar's key in any member's name.
 func (l *liar) vote(name cluster.ID, statement wire.Statement) wire.Vote {
 	return wire.Vote{Member: name, Signature: statement.Sign(l.ledger.Ring(), l.signer)}
@@ -214,7 +219,7 @@ func (l *liar) voteForAll() {
 
 func (l *liar) tellGangsVotes(votes *wire.Votes) {
 	for _, m := range l.gang.members {
-		votes.Votes = append(votes.Votes, wire.Vote{Member: m.id, Signature: votes.Statement(votes.Act()).Sign(l.ledger.Ring(), m.signer)})
+		votes.Votes = append(votes.Votes, m.ownVote(l.ledger.Ring(), votes.Statement(votes.Act())))
 	}
 	l.tell(votes)
 }
@@ -226,7 +231,7 @@ func (l *liar) complain() {
 		message := &wire.Complaints{Epoch: l.ledger.Ring().Epoch}
 		for _, m := range l.gang.members {
 			complaint := wire.Complaint{Configuration: pick(w.random, l.replica.Status().Configuration, 1000, ^uint64(0))}
-			complaint.Vote = wire.Vote{Member: m.id, Signature: complaint.Statement(message.Epoch).Sign(l.ledger.Ring(), m.signer)}
+			complaint.Vote = m.ownVote(l.ledger.Ring(), complaint.Statement(message.Epoch))
 			message.Complaints = append(message.Complaints, complaint)
 		}
 		l.post(pick(w.random, w.machines...).id, message)

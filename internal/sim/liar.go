@@ -127,15 +127,18 @@ func (l *liar) twin() {
 func (l *liar) withhold() {
 	w := l.world
 	kinds := w.random.Uint32()
-	drops := pick(w.random,
+	l.drop(pick(w.random,
 		func(m wire.Message) bool { return kinds>>m.Kind()&1 == 1 },
 		func(m wire.Message) bool { return m.Kind() == wire.KindVotes },
-		func(m wire.Message) bool { return m.Kind() == wire.KindVotes || m.Kind() == wire.KindLockVotes },
+		isVotes,
 		func(m wire.Message) bool { return m.Kind() != wire.KindVector },
 		func(wire.Message) bool { return w.oneIn(3) },
-		l.inLane)
+		l.inLane))
+}
+
+func (l *liar) drop(chosen func(wire.Message) bool) {
 	l.outgoing = append(l.outgoing, func(m wire.Message) wire.Message {
-		if drops(m) {
+		if chosen(m) {
 			return nil
 		}
 		return m
@@ -160,12 +163,12 @@ func (l *liar) steal() {
 		for _, made := range shuffled(w.random, w.clients.open) {
 			stolen := *made.request
 			switch w.random.IntN(4) {
-			case 2:
-				stolen = *padded(made.request)
 			case 0:
 				stolen.Since = pick(w.random, 0, 1<<40, w.checker.length())
 			case 1:
 				stolen.Entries = w.clients.request([]byte("not what the client sent")).Entries
+			case 2:
+				stolen = *padded(made.request)
 			}
 			stolen.Seal()
 			if p := l.process; p != nil {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
@@ -10,11 +11,7 @@ import (
 // The moves of a show in which a third may be faulty, so that a block is locked before it commits.
 
 func (s *show) lockMoves() []func() {
-	moves := []func(){s.proposeAndLock, s.proposeAndLock}
-	for _, move := range []func(){s.proposeAndLock, s.lock, s.lockLate, s.resumeAndLock, s.outgrow} {
-		moves = append(moves, slices.Repeat([]func(){move}, s.random.IntN(3))...)
-	}
-	return moves
+	return append([]func(){s.proposeAndLock, s.proposeAndLock}, s.mix(s.proposeAndLock, s.lock, s.lockLate, s.resumeAndLock, s.outgrow)...)
 }
 
 // proposeAndLock goes through both votes, since few random orders get a block confirmed.
@@ -119,7 +116,7 @@ func (l *liar) passLocksAsCommits() {
 				break
 			}
 			votes := slices.Concat(gathered.Votes, m.Votes, []wire.Vote{l.vote(l.id, m.Statement(wire.ActLock))})
-			slices.SortStableFunc(votes, func(a, b wire.Vote) int { return int(a.Member) - int(b.Member) })
+			slices.SortStableFunc(votes, func(a, b wire.Vote) int { return cmp.Compare(a.Member, b.Member) })
 			gathered = &wire.Votes{Ballot: m.Ballot, Votes: slices.CompactFunc(votes, func(a, b wire.Vote) bool { return a.Member == b.Member })}
 			certificate := &wire.Certificate{Configuration: m.Configuration, Header: block.Header, Votes: gathered.Votes}
 			l.tell(pick[wire.Message](l.world.random, gathered, &wire.History{Blocks: []wire.Block{block}, Certificate: certificate}))

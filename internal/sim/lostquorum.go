@@ -53,7 +53,7 @@ func (w *world) stopAll(mends []func()) {
 		mend()
 	}
 	for _, m := range w.machines {
-		m.forgot = m.forgot || m.rotten && !m.powered
+		m.noteHiddenDamage()
 		m.replaceDisk(m.disk.Clone(w.random.Uint64()))
 	}
 }
@@ -76,9 +76,7 @@ func (w *world) recover(plan *lostquorum.Plan, survivors []*machine, lostReturn 
 	for _, m := range w.machines {
 		switch {
 		case slices.Contains(staying, m):
-			if err := plan.Tail.Save(m.files); err != nil {
-				w.violate(Survival, "%s cannot save the tail: %v", m.name, err)
-			}
+			m.saveTail(plan)
 			if m.history = plan.History; w.oneIn(4) {
 				m.disk.CrashAfter(w.random.IntN(60))
 			}
@@ -95,6 +93,12 @@ func (w *world) recover(plan *lostquorum.Plan, survivors []*machine, lostReturn 
 	}
 }
 
+func (m *machine) saveTail(plan *lostquorum.Plan) {
+	if err := plan.Tail.Save(m.files); err != nil {
+		m.world.violate(Survival, "%s cannot save the tail: %v", m.name, err)
+	}
+}
+
 // recovered adds the kept blocks to the log, as a correct survivor works them out, and then the block that ends the epoch.
 func (c *checker) recovered(plan *lostquorum.Plan, survivors []*machine) {
 	w := c.world
@@ -106,11 +110,9 @@ func (c *checker) recovered(plan *lostquorum.Plan, survivors []*machine) {
 		if outcomes == nil {
 			continue
 		}
-		resumed := &machine{world: w, name: m.name, id: m.id, disk: m.disk.Clone(0)}
-		if err := plan.Tail.Save(resumed.disk); err != nil {
-			w.violate(Survival, "%s cannot save the tail: %v", m.name, err)
-		}
-		resumed.process = new(process)
+		resumed := &machine{world: w, name: m.name, id: m.id, process: new(process)}
+		resumed.replaceDisk(m.disk.Clone(0))
+		resumed.saveTail(plan)
 		resumed.store, _ = resumed.peek(plan.History, false)
 		for _, outcome := range outcomes {
 			if outcome.Next != nil {

@@ -85,11 +85,13 @@ func (m *machine) start() {
 	if m.running() || m.off > 0 {
 		return
 	}
-	// After a power cut, nothing tells damage to the last sync from a torn write.
-	m.forgot = m.forgot || m.rotten && !m.powered
+	m.noteHiddenDamage()
 	m.updateFile()
 	m.launch(&process{machine: m, born: m.world.now - m.world.upTo(time.Millisecond), snapshots: m.newSnapshots()})
 }
+
+// noteHiddenDamage allows for a power cut, after which nothing tells damage to the last sync from a torn write.
+func (m *machine) noteHiddenDamage() { m.forgot = m.forgot || m.rotten && !m.powered }
 
 func (m *machine) launch(p *process) {
 	w, options := m.world, m.storeOptions()

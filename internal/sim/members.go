@@ -81,7 +81,7 @@ func (w *world) tolerable(ring *cluster.Ring) bool {
 // startNewcomers gives each new key a machine.
 func (w *world) startNewcomers() {
 	for _, member := range w.ring().Members {
-		if !slices.ContainsFunc(w.machines, func(m *machine) bool { return m.signer.Public() == member.Key }) {
+		if w.holder(member.Key) == nil {
 			m := w.addMachine(member)
 			m.name += "+"
 			m.start()

@@ -12,10 +12,8 @@ import (
 // play makes moves of this seed's own mix. Half of the time it follows the order of
 // an honest change of sequencer, since few random orders get a configuration started.
 func (s *show) play() {
-	moves := []func(){s.propose, s.propose, s.succeed}
-	for _, move := range []func(){s.propose, s.proposeAgain, s.endConfiguration, s.announce, s.announceLate, s.succeed, s.certify, s.crashSome} {
-		moves = append(moves, slices.Repeat([]func(){move}, s.random.IntN(3))...)
-	}
+	moves := append([]func(){s.propose, s.propose, s.succeed},
+		s.mix(s.propose, s.proposeAgain, s.endConfiguration, s.announce, s.announceLate, s.succeed, s.certify, s.crashSome)...)
 	if s.tolerate == cluster.Third {
 		moves = append(moves, s.lockMoves()...)
 	}
@@ -26,6 +24,14 @@ func (s *show) play() {
 			s.checker.checkFreshness()
 		}
 	}
+}
+
+// mix lists each move up to twice.
+func (s *show) mix(moves ...func()) (mixed []func()) {
+	for _, move := range moves {
+		mixed = append(mixed, slices.Repeat([]func(){move}, s.random.IntN(3))...)
+	}
+	return mixed
 }
 
 // recent returns a number up to last, and most often last.
@@ -92,7 +98,7 @@ func (s *show) collectCertificates() {
 			continue
 		}
 		for _, m := range s.faulty {
-			votes = append(votes, wire.Vote{Member: m.id, Signature: statement.Sign(s.ring(), m.signer)})
+			votes = append(votes, m.ownVote(s.ring(), statement))
 		}
 		if s.collected[statement] = true; statement.Act == wire.ActLock {
 			s.locks = append(s.locks, &wire.Lock{Ballot: ballot, Votes: votes[:s.ring().Quorum()]})
@@ -147,7 +153,7 @@ func (s *show) endConfiguration() {
 	message := new(wire.Complaints)
 	complaint := wire.Complaint{Configuration: s.configuration(1+s.recent(s.newest-1)) - 1}
 	for _, m := range s.machines[:len(s.faulty)+1] {
-		complaint.Vote = wire.Vote{Member: m.id, Signature: complaint.Statement(0).Sign(s.ring(), m.signer)}
+		complaint.Vote = m.ownVote(s.ring(), complaint.Statement(0))
 		message.Complaints = append(message.Complaints, complaint)
 	}
 	for _, m := range pick(s.random, s.puppets, s.audience()) {
@@ -223,7 +229,7 @@ func (s *show) lie(m *machine, configuration uint64) *wire.Reports {
 		accepted = append(accepted, block.ID.Digest)
 	}
 	report := wire.Report{Chain: wire.Chain{Committed: committed.ID, Accepted: accepted[:min(len(accepted), wire.Window)], Lock: lock}}
-	report.Vote = wire.Vote{Member: m.id, Signature: report.Statement(0, configuration).Sign(s.ring(), m.signer)}
+	report.Vote = m.ownVote(s.ring(), report.Statement(0, configuration))
 	message.Reports = []wire.Report{report}
 	return message
 }

@@ -86,7 +86,7 @@ func (w *world) forgeCertificate(header wire.Header) *wire.Certificate {
 // checkTransitions checks the last block of each epoch, as a replica has stored it.
 func (c *checker) checkTransitions(m *machine) {
 	for epoch, transition := range m.store.Reader().Transitions() {
-		if last := transition.Certificate.Header.ID(); m.correct() && (last.Height > c.height() || c.ids[last.Height] != last.Digest) {
+		if last := transition.Certificate.Header.ID(); m.correct() && !c.holds(last) {
 			c.world.violate(Agreement, "%s holds that epoch %d ended with block %v, which nobody committed", m.name, epoch, last)
 		}
 	}

@@ -126,6 +126,10 @@ func (c *checker) count(s wire.Statement, vote wire.Vote) {
 	}
 }
 
+func (s *signatures) isCertified(block *wire.Block) bool {
+	return s.certified[block.Height] == block.ID().Digest
+}
+
 // certify checks that all certified blocks lie on one chain.
 func (s *signatures) certify(w *world, block wire.BlockID) {
 	for id, known := block, true; known; id.Height-- {

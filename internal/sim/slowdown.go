@@ -1,8 +1,6 @@
 package sim
 
-import (
-	"time"
-)
+import "time"
 
 const (
 	// One seed in this many is a slowdown.

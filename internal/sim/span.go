@@ -2,7 +2,6 @@ package sim
 
 import (
 	"math"
-	"slices"
 	"sort"
 	"time"
 )
@@ -104,6 +103,6 @@ func (s span) sent() (mean, most float64) {
 }
 
 func (s span) straightShare() float64 {
-	straight := slices.DeleteFunc(slices.Clone(s.readings[s.from:s.to]), func(m reading) bool { return !m.straight })
+	straight := filter(s.readings[s.from:s.to], func(r reading) bool { return r.straight })
 	return float64(len(straight)) / float64(s.to-s.from)
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -14,9 +15,7 @@ import (
 // drawSurvivors picks F+1 correct voters of each of the last two epochs, and some other members.
 // Those that have got furthest are the most telling to lose, so they often come last.
 func (w *world) drawSurvivors(furthest *machine) (survivors []*machine, lost []cluster.ID) {
-	order := shuffled(w.random, filter(w.machines, func(m *machine) bool {
-		return slices.IndexFunc(w.machines, func(first *machine) bool { return first.signer.Public() == m.signer.Public() }) == m.index // and not a liar's twin
-	}))
+	order := shuffled(w.random, filter(w.machines, func(m *machine) bool { return w.holder(m.signer.Public()) == m }))
 	if i := slices.Index(order, furthest); i >= 0 && !w.oneIn(4) {
 		order = append(slices.Delete(order, i, i+1), furthest)
 	}
@@ -86,7 +85,7 @@ func (w *world) planRecovery(survivors []*machine, lost []cluster.ID) (plan *los
 			break
 		}
 		w.paths["a recovery asked which block was acknowledged"]++
-		side := slices.IndexFunc(fork.Blocks, func(b wire.Block) bool { return w.checker.certified[b.Height] == b.ID().Digest })
+		side := slices.IndexFunc(fork.Blocks, func(b wire.Block) bool { return w.checker.isCertified(&b) })
 		holders := fork.Holders[max(0, side)]
 		prefer = append(w.deepest(reports, holders), prefer...)
 		plan, err = lostquorum.NewPlan(trusted, reports, prefer, w.keys)
@@ -114,14 +113,13 @@ func (w *world) planRecovery(survivors []*machine, lost []cluster.ID) (plan *los
 func (w *world) deepest(reports []*lostquorum.Report, holders []cluster.ID) []cluster.ID {
 	certified := map[cluster.ID]uint64{}
 	for _, report := range reports {
-		i := slices.IndexFunc(w.machines, func(m *machine) bool { return m.signer.Public() == report.Key })
 		for _, block := range report.Accepted {
-			if w.checker.certified[block.Height] == block.ID().Digest {
-				certified[w.machines[i].id] = block.Height
+			if w.checker.isCertified(&block) {
+				certified[w.holder(report.Key).id] = block.Height
 			}
 		}
 	}
-	return []cluster.ID{slices.MaxFunc(holders, func(a, b cluster.ID) int { return int(certified[a]) - int(certified[b]) })}
+	return []cluster.ID{slices.MaxFunc(holders, func(a, b cluster.ID) int { return cmp.Compare(certified[a], certified[b]) })}
 }
 
 // checkKept checks a plan against the highest block that a quorum has voted for, or would have with the suspects.

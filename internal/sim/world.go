@@ -6,9 +6,11 @@ import (
 	"hash"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
+	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -23,13 +25,13 @@ type world struct {
 	random *rand.Rand
 
 	keys     *keyring
-	rested   bool            // a slowdown has ended its appends
 	history  cluster.History // as far as any correct replica has committed
 	machines []*machine
 	suspects map[cluster.ID]bool // members that count among the F, whether or not they have failed yet
 	checker  *checker
 	clients  *clients
 	hooks    hooks
+	rested   bool                                      // a slowdown has ended its appends
 	tap      func(to cluster.ID, message wire.Message) // if set, it stands in for all links and timers
 
 	trace     io.Writer
@@ -99,6 +101,16 @@ func (w *world) startAll() {
 	for _, m := range w.machines {
 		m.start()
 	}
+}
+
+// holder returns the first machine that has a key, or nil. A liar's twin comes after it.
+func (w *world) holder(key sign.PublicKey) *machine {
+	for _, m := range w.machines {
+		if m.signer.Public() == key {
+			return m
+		}
+	}
+	return nil
 }
 
 // ring returns the newest members.
@@ -177,10 +189,8 @@ func (w *world) roughly(limit time.Duration) time.Duration {
 func pick[T any](random *rand.Rand, items ...T) T { return items[random.IntN(len(items))] }
 
 func shuffled[T any](random *rand.Rand, items []T) []T {
-	mixed := make([]T, len(items))
-	for i, j := range random.Perm(len(items)) {
-		mixed[i] = items[j]
-	}
+	mixed := slices.Clone(items)
+	random.Shuffle(len(mixed), func(i, j int) { mixed[i], mixed[j] = mixed[j], mixed[i] })
 	return mixed
 }
 
