@@ -30,8 +30,8 @@ var attacks = map[Attack]func(*world){
 	SlowAttack: func(w *world) { w.afflictSuccessors(func(m *machine) { m.slowness = time.Second / 3 }) },
 }
 
-// target is the first sequencer.
-const target cluster.ID = 0
+// firstSequencer is what the attacks aim at.
+const firstSequencer cluster.ID = 0
 
 func (w *world) afflictSuccessors(afflict func(*machine)) {
 	gang := new(gang)
@@ -48,8 +48,8 @@ func (w *world) pushAtSequencer() {
 		l.incoming = append(l.incoming, func(_ cluster.ID, message wire.Message) bool {
 			ringTraffic := slices.Contains([]wire.Kind{wire.KindBatch, wire.KindProposal, wire.KindVotes, wire.KindLockVotes}, message.Kind())
 			// The nearest one relays all this anyway.
-			if ringTraffic && m.index != w.size-1 && m.Room(target) {
-				m.post(target, message)
+			if ringTraffic && m.index != w.size-1 && m.Room(firstSequencer) {
+				m.post(firstSequencer, message)
 			}
 			return true
 		})
@@ -62,14 +62,14 @@ func (w *world) drainSequencer() {
 		l := gang.enrol(m)
 		// What it gets this way is thrown away, so that the ring still has to bring it.
 		l.incoming = append(l.incoming, func(from cluster.ID, message wire.Message) bool {
-			return from != target || message.Kind() != wire.KindBatch
+			return from != firstSequencer || message.Kind() != wire.KindBatch
 		})
 		w.every(time.Second, func() bool {
 			greedy := &wire.Activate{}
 			for _, tip := range m.ledger.Head().Lanes {
 				greedy.Lanes = append(greedy.Lanes, tip.Timestamp)
 			}
-			m.post(target, greedy)
+			m.post(firstSequencer, greedy)
 			return true
 		})
 	}

@@ -18,23 +18,23 @@ type checker struct {
 	rings []*cluster.Ring // by epoch
 	signatures
 
-	blocks   []wire.Header             // the log's, by height
-	ids      []digest.Digest           // of those
-	entries  []string                  // as the first replica to commit them read them back
-	landings map[digest.Digest]landing // of each request in the log
-	landed   int                       // requests
-	keys     keyLedger
-	states   map[uint64]digest.Digest // of the ledger, by height
-	verified *wire.Certificate        // the last that was found good
-	named    map[wire.BlockID]bool    // blocks that a recovery makes good without votes
-	onEpoch  func()
-	payload  *payloads
+	blocks         []wire.Header             // the log's, by height
+	ids            []digest.Digest           // of those
+	entries        []string                  // as the first replica to commit them read them back
+	landings       map[digest.Digest]landing // of each request in the log
+	landed         int                       // requests
+	keys           keyAccount
+	states         map[uint64]digest.Digest // of the ledger, by height
+	verified       *wire.Certificate        // the last that was found good
+	recoveryBlocks map[wire.BlockID]bool    // blocks that a recovery makes good without votes
+	onEpoch        func()
+	payload        *payloads
 }
 
 // A landing is where a request is in the log.
 type landing struct {
 	first, since uint64
-	serial       int // see keyLedger
+	serial       int // see keyAccount
 	landed       int // requests before it
 }
 
@@ -44,7 +44,7 @@ func newChecker(w *world) *checker {
 	return &checker{
 		world: w, rings: []*cluster.Ring{ring}, signatures: newSignatures(genesis.ID()), payload: newPayloads(),
 		blocks: []wire.Header{genesis}, ids: []digest.Digest{genesis.ID().Digest}, landings: map[digest.Digest]landing{},
-		states: map[uint64]digest.Digest{}, named: map[wire.BlockID]bool{},
+		states: map[uint64]digest.Digest{}, recoveryBlocks: map[wire.BlockID]bool{},
 	}
 }
 
@@ -102,7 +102,7 @@ func (c *checker) checkCertificate(m *machine, certificate *wire.Certificate) {
 		last.Configuration == certificate.Configuration && slices.Equal(last.Votes, certificate.Votes) {
 		return
 	}
-	if len(certificate.Votes) == 0 && c.named[certificate.Header.ID()] {
+	if len(certificate.Votes) == 0 && c.recoveryBlocks[certificate.Header.ID()] {
 		return
 	}
 	if epoch >= uint64(len(c.rings)) {
@@ -199,8 +199,8 @@ const unread = "\x00unread"
 
 // readEntries is the checker's work, and costs the machine nothing.
 func readEntries(m *machine, from, to uint64) (entries []string, err error) {
-	m.processor.audited = true
-	defer func() { m.processor.audited = false }()
+	m.processor.checking = true
+	defer func() { m.processor.checking = false }()
 	if from < to {
 		err = m.store.Reader().Read(from, func(_ merkle.Salt, entry []byte) bool {
 			entries = append(entries, string(entry))

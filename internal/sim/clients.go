@@ -12,13 +12,13 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// mark begins the entries that the simulated application refuses.
-const mark = "refuse me"
+// refusedPrefix begins the entries that the simulated application refuses.
+const refusedPrefix = "refuse me"
 
 var errMarked = errors.New("the entry is marked")
 
 func refuseMarked(entry []byte) error {
-	if bytes.HasPrefix(entry, []byte(mark)) {
+	if bytes.HasPrefix(entry, []byte(refusedPrefix)) {
 		return errMarked
 	}
 	return nil
@@ -82,7 +82,7 @@ func (c *clients) appendAny(to *machine) *call {
 	case 0:
 		entries = append(entries, nil, fmt.Appendf(nil, "end of %d", c.made))
 	case 1:
-		entries = append(entries, []byte(mark))
+		entries = append(entries, []byte(refusedPrefix))
 	case 2:
 		entries = append(entries, make([]byte, w.random.IntN(4<<10)))
 	}

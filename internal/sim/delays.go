@@ -42,9 +42,9 @@ var delayers = []delayer{
 		_, proposal := m.(*wire.Proposal)
 		return l.engine().Blocks.IsSequencer() && (proposal || isVotes(m))
 	})},
-	{"a batch at a time", (*liar).trickle},
-	{"its own batches, seat by seat", (*liar).dribble},
-	{"every other batch of its own", (*liar).shuffle},
+	{"a batch at a time", (*liar).takeBatchesSlowly},
+	{"its own batches, seat by seat", (*liar).staggerOwnBatches},
+	{"every other batch of its own", (*liar).swapOwnBatches},
 }
 
 func isVotes(m wire.Message) bool {
@@ -94,9 +94,9 @@ func holding(chosen func(*liar, wire.Message) bool) func(*liar, func() time.Dura
 	}
 }
 
-// trickle takes in each lane's batches one at a time while the liar is the sequencer,
+// takeBatchesSlowly takes in each lane's batches one at a time while the liar is the sequencer,
 // so that every lane moves before each timeout and yet falls ever further behind.
-func (l *liar) trickle(delay func() time.Duration) {
+func (l *liar) takeBatchesSlowly(delay func() time.Duration) {
 	nextAt := map[cluster.ID]time.Duration{}
 	l.incoming = append(l.incoming, func(from cluster.ID, message wire.Message) bool {
 		batch, is := message.(*wire.Batch)
@@ -113,17 +113,17 @@ func (l *liar) trickle(delay func() time.Duration) {
 	})
 }
 
-// dribble hands each of the liar's own batches to one seat after the other, and to the
+// staggerOwnBatches hands each of the liar's own batches to one seat after the other, and to the
 // sequencer last. Each gets it straight just before it would have asked its predecessor.
-func (l *liar) dribble(delay func() time.Duration) {
+func (l *liar) staggerOwnBatches(delay func() time.Duration) {
 	l.holdOwnBatches(func(_ *wire.Batch, to cluster.ID) time.Duration {
 		ring := l.ledger.Ring()
 		return time.Duration((ring.Distance(l.engine().Blocks.Sequencer(), to)+ring.Size()-1)%ring.Size()) * delay()
 	})
 }
 
-// shuffle lets every other batch of the liar's own overtake the one before, except on the way to the sequencer.
-func (l *liar) shuffle(delay func() time.Duration) {
+// swapOwnBatches lets every other batch of the liar's own overtake the one before, except on the way to the sequencer.
+func (l *liar) swapOwnBatches(delay func() time.Duration) {
 	l.holdOwnBatches(func(batch *wire.Batch, to cluster.ID) time.Duration {
 		switch {
 		case batch.Timestamp%2 == 1:
@@ -147,9 +147,9 @@ func (l *liar) holdOwnBatches(delay func(*wire.Batch, cluster.ID) time.Duration)
 		return is
 	}
 	w.every(2*probeInterval, func() bool {
-		if p := l.process; p != nil && !w.rested {
+		if p := l.process; p != nil && !w.appendsEnded {
 			p.drive(eventCall, func() { _ = p.replica.Submit(w.clients.request([]byte("bait"))) })
 		}
-		return !w.rested
+		return !w.appendsEnded
 	})
 }

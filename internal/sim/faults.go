@@ -15,7 +15,7 @@ type fault struct {
 
 // faults may strike any number of replicas. A name that is listed twice is twice as likely.
 var faults = []fault{
-	{"kill", kill}, {"power cut", powerCut}, {"power cut", powerCut}, {"blackout", blackout}, {"fuse", fuse},
+	{"kill", kill}, {"power cut", powerCut}, {"power cut", powerCut}, {"blackout", blackout}, {"fuse", crashInsideCall},
 	{"freeze", freeze}, {"hand-over", handOver},
 	{"isolation", isolate}, {"partition", partition}, {"cut link", cutLink}, {"stall", stall}, {"reset", reset}, {"slow network", slowNetwork},
 	{"slow disk", slowDisk}, {"hung disk", hangDisk}, {"full disk", fillDisk}, {"failed sync", failSync},
@@ -67,8 +67,8 @@ func blackout(m *machine) func() {
 	}
 }
 
-// fuse cuts the power in the middle of whatever the store does next.
-func fuse(m *machine) func() {
+// crashInsideCall cuts the power in the middle of whatever the store does next.
+func crashInsideCall(m *machine) func() {
 	m.disk.CrashAfter(m.world.random.IntN(12))
 	return nil
 }
@@ -158,7 +158,7 @@ func fillDisk(m *machine) func() {
 }
 
 func failSync(m *machine) func() {
-	m.ailing = true
+	m.syncFailed = true
 	m.disk.FailSync()
 	return nil
 }

@@ -122,8 +122,8 @@ func shift[T any](queue []T) (T, []T) {
 	return first, queue[1:]
 }
 
-// fly takes a packet that has left to the far end. Control messages may overtake batches.
-func (l *link) fly(p packet, leavesIn time.Duration) {
+// cross takes a packet that has left to the far end. Control messages may overtake batches.
+func (l *link) cross(p packet, leavesIn time.Duration) {
 	w := l.world()
 	at := max(w.now+leavesIn+l.latency+l.from.machine.proxied+l.from.machine.slowness+l.to.machine.slowness, l.controlAt)
 	if w.jitter > 0 {
@@ -135,11 +135,11 @@ func (l *link) fly(p packet, leavesIn time.Duration) {
 	} else {
 		l.controlAt = at
 	}
-	w.agenda.add(at, func() { l.descend(p) })
+	w.agenda.add(at, func() { l.enterDownlink(p) })
 }
 
-// descend passes a packet through the receiver's downlink, which all its links share.
-func (l *link) descend(p packet) {
+// enterDownlink passes a packet through the receiver's downlink, which all its links share.
+func (l *link) enterDownlink(p packet) {
 	w, m := l.world(), l.to.machine
 	if m.downlinkAt = max(w.now, m.downlinkAt+w.transmit(p.bytes)); m.downlinkAt > w.now {
 		w.agenda.add(m.downlinkAt, func() { l.arrive(p) })

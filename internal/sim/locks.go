@@ -33,7 +33,7 @@ func (s *show) resumeAndLock() {
 // outgrow keeps the locks of a long chain to itself, has a short rival confirmed
 // in the next configuration, and then tries to bring the long one back.
 func (s *show) outgrow() {
-	for _, move := range []func(){s.propose, s.propose, s.succeed, s.proposeAndLock, s.succeed, s.resumeAndLock} {
+	for _, move := range []func(){s.propose, s.propose, s.changeSequencer, s.proposeAndLock, s.changeSequencer, s.resumeAndLock} {
 		move()
 		s.collectCertificates()
 	}
@@ -55,7 +55,7 @@ func (s *show) lockLate() {
 func (s *show) showLock(lock *wire.Lock) {
 	var messages []wire.Message
 	block := s.byDigest[lock.Block.Digest]
-	for _, below := range pick(s.random, block.above(0), []*prop{block}) {
+	for _, below := range pick(s.random, block.above(0), []*showBlock{block}) {
 		messages = append(messages, below.batch, s.proposal(lock.Configuration, below))
 	}
 	messages = append(messages, &wire.Votes{Ballot: lock.Ballot, Lock: true, Votes: lock.Votes})
@@ -65,7 +65,7 @@ func (s *show) showLock(lock *wire.Lock) {
 }
 
 // claimLock makes a lie list an old lock, best a rival's, or one that never was.
-func (s *show) claimLock(message *wire.Reports, committed, listed *prop) (*prop, wire.Rank) {
+func (s *show) claimLock(message *wire.Reports, committed, listed *showBlock) (*showBlock, wire.Rank) {
 	highest := s.highest()
 	older := filter(s.locks, func(l *wire.Lock) bool { return l.Configuration < message.Configuration })
 	rivals := filter(older, func(l *wire.Lock) bool { return !s.byDigest[l.Block.Digest].extends(highest) })

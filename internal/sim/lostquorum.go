@@ -31,9 +31,9 @@ func (s *storm) loseQuorum() {
 		s.end()
 		return
 	}
-	s.raging = false
+	s.ongoing = false
 	s.stopAll(s.mends)
-	if plan, asked := s.planRecovery(survivors, lost); plan != nil && s.violation == nil && s.bearable(plan, survivors) {
+	if plan, asked := s.planRecovery(survivors, lost); plan != nil && s.violation == nil && s.toleratesSurvivors(plan, survivors) {
 		s.recover(plan, survivors, !asked && s.oneIn(2))
 		s.clients.appendAny(pick(s.random, survivors...))
 		if s.settle(); s.oneIn(3) {
@@ -58,8 +58,8 @@ func (w *world) stopAll(mends []func()) {
 	}
 }
 
-// bearable reports whether the recovered members can tolerate those among them that are still faulty.
-func (w *world) bearable(plan *lostquorum.Plan, survivors []*machine) bool {
+// toleratesSurvivors reports whether the recovered members can tolerate those among them that are still faulty.
+func (w *world) toleratesSurvivors(plan *lostquorum.Plan, survivors []*machine) bool {
 	sound := !slices.ContainsFunc(survivors, func(m *machine) bool { return !m.correct() || m.rotten || m.retired })
 	return sound || w.tolerable(w.ring().Next(plan.Tail.Next))
 }
@@ -106,17 +106,17 @@ func (c *checker) recovered(plan *lostquorum.Plan, survivors []*machine) {
 		if w.suspects[m.id] {
 			continue
 		}
-		outcomes := m.workOut(plan)
+		outcomes := m.outcomesOf(plan)
 		if outcomes == nil {
 			continue
 		}
 		resumed := &machine{world: w, name: m.name, id: m.id, process: new(process)}
 		resumed.replaceDisk(m.disk.Clone(0))
 		resumed.saveTail(plan)
-		resumed.store, _ = resumed.peek(plan.History, false)
+		resumed.store, _ = resumed.openCopy(plan.History, false)
 		for _, outcome := range outcomes {
 			if outcome.Next != nil {
-				c.named[outcome.ID] = true
+				c.recoveryBlocks[outcome.ID] = true
 			}
 			if outcome.ID.Height > c.height() && w.violation == nil {
 				c.extend(resumed, outcome)
@@ -127,9 +127,9 @@ func (c *checker) recovered(plan *lostquorum.Plan, survivors []*machine) {
 	w.violate(Durability, "no correct survivor can work out the recovered log")
 }
 
-// workOut returns the outcomes from a stopped machine's head to the end of the lost epoch, or nil if it is too far behind.
-func (m *machine) workOut(plan *lostquorum.Plan) (outcomes []*ledger.Outcome) {
-	_, recovered := m.peek(plan.History, true)
+// outcomesOf returns the outcomes from a stopped machine's head to the end of the lost epoch, or nil if it is too far behind.
+func (m *machine) outcomesOf(plan *lostquorum.Plan) (outcomes []*ledger.Outcome) {
+	_, recovered := m.openCopy(plan.History, true)
 	if recovered == nil {
 		return nil
 	}

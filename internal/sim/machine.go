@@ -23,15 +23,15 @@ type machine struct {
 	signer  sign.Signer
 	history cluster.History // what its cluster file holds
 
-	files   disk.FS
-	disk    *memdisk.Disk // the files, unless the payload is shared
-	ailing  bool          // its disk was made to fail, so an error from it is no surprise
-	rotten  bool          // bytes on its disk were changed
-	forgot  bool          // it lost its disk, and may contradict itself
-	liar    *liar         // nil for a correct replica
-	powered bool          // without a process it refuses connections, and is not silent
-	off     int           // the faults that keep it from starting
-	retired bool          // it stays off for good
+	files      disk.FS
+	disk       *memdisk.Disk // the files, unless the payload is shared
+	syncFailed bool          // its disk was made to fail, so an error from it is no surprise
+	rotten     bool          // bytes on its disk were changed
+	forgot     bool          // it lost its disk, and may contradict itself
+	liar       *liar         // nil for a correct replica
+	powered    bool          // without a process it refuses connections, and is not silent
+	off        int           // the faults that keep it from starting
+	retired    bool          // it stays off for good
 
 	slowness   time.Duration // added to each message that it sends or gets
 	proxied    time.Duration // added to each message that it sends, where no kernel sees it
@@ -97,7 +97,7 @@ func (m *machine) launch(p *process) {
 	w, options := m.world, m.storeOptions()
 	opened, recovered, err := store.Open(costlyDisk{m.files, m}, options)
 	if m.powered = true; err != nil {
-		m.stumble(err)
+		m.stopOnError(err)
 		return
 	}
 	p.store, p.ledger, m.process = opened, recovered.Ledger, p
@@ -148,15 +148,15 @@ func (m *machine) end(noticedWithin time.Duration) {
 	}
 }
 
-// stumble does what a supervisor would after an error from the disk.
-func (m *machine) stumble(err error) {
+// stopOnError does what a supervisor would after an error from the disk.
+func (m *machine) stopOnError(err error) {
 	w := m.world
 	w.note("%s stops: %v", m.name, err)
 	switch {
 	case errors.Is(err, memdisk.ErrCrashed):
 		w.paths["lost power inside a call to the disk"]++
 		m.cutPower()
-	case disk.IsFull(err) || m.ailing && errors.Is(err, disk.ErrSync):
+	case disk.IsFull(err) || m.syncFailed && errors.Is(err, disk.ErrSync):
 		w.paths["stopped on an error from the disk"]++
 		m.kill()
 	case m.rotten && errors.Is(err, store.ErrDamaged):

@@ -26,7 +26,7 @@ func (m *machine) knows(peer *machine) bool {
 
 // wants reports whether m's process would dial peer, and reach its machine.
 func (m *machine) wants(peer *machine) bool {
-	if !m.running() || m.frozen > 0 || m.world.tap != nil || m.id == peer.id || m.barriers[peer] > 0 {
+	if !m.running() || m.frozen > 0 || m.world.intercept != nil || m.id == peer.id || m.barriers[peer] > 0 {
 		return false
 	}
 	l := m.link(peer.id)

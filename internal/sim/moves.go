@@ -12,8 +12,8 @@ import (
 // play makes moves of this seed's own mix. Half of the time it follows the order of
 // an honest change of sequencer, since few random orders get a configuration started.
 func (s *show) play() {
-	moves := append([]func(){s.propose, s.propose, s.succeed},
-		s.mix(s.propose, s.proposeAgain, s.endConfiguration, s.announce, s.announceLate, s.succeed, s.certify, s.crashSome)...)
+	moves := append([]func(){s.propose, s.propose, s.changeSequencer},
+		s.mix(s.propose, s.proposeAgain, s.endConfiguration, s.announce, s.announceLate, s.changeSequencer, s.certify, s.crashSome)...)
 	if s.tolerate == cluster.Third {
 		moves = append(moves, s.lockMoves()...)
 	}
@@ -58,7 +58,7 @@ func (s *show) audience() []*machine {
 	return s.puppets[:count]
 }
 
-func (s *show) tip(m *machine) *prop { return s.byLength[m.replica.Status().AcceptedLength] }
+func (s *show) tip(m *machine) *showBlock { return s.byLength[m.replica.Status().AcceptedLength] }
 
 func (s *show) propose() {
 	target := pick(s.random, s.puppets...)
@@ -77,13 +77,13 @@ func (s *show) proposeAgain() {
 	}
 }
 
-func (s *show) proposal(configuration uint64, block *prop) *wire.Proposal {
+func (s *show) proposal(configuration uint64, block *showBlock) *wire.Proposal {
 	proposal := &wire.Proposal{Configuration: configuration, Block: block.Block}
 	proposal.Signature = proposal.Ballot().Statement(wire.ActPropose).Sign(s.ring(), s.faulty[0].signer)
 	return proposal
 }
 
-func (s *show) offer(configuration uint64, block *prop) {
+func (s *show) offer(configuration uint64, block *showBlock) {
 	proposal := s.proposal(configuration, block)
 	for _, m := range s.audience() {
 		s.tell(m, func() bool { return s.tip(m) != block.parent }, block.batch, proposal)
@@ -110,7 +110,7 @@ func (s *show) collectCertificates() {
 }
 
 // highest returns the highest block that has a certificate.
-func (s *show) highest() *prop {
+func (s *show) highest() *showBlock {
 	length := uint64(0)
 	for _, certificate := range s.certificates {
 		length = max(length, certificate.Header.Length)
@@ -140,7 +140,7 @@ func (s *show) crashSome() {
 	}
 }
 
-func (s *show) succeed() {
+func (s *show) changeSequencer() {
 	s.endConfiguration()
 	s.announce()
 }

@@ -68,7 +68,7 @@ func (p *process) step() {
 	w := p.machine.world
 	next, err := p.replica.Step()
 	if err != nil {
-		p.machine.stumble(err)
+		p.machine.stopOnError(err)
 		return
 	}
 	if p.store.WriteBacklog(); p.snapshots != nil {
@@ -76,7 +76,7 @@ func (p *process) step() {
 	}
 	if p.idleSteps++; next > p.Now() {
 		p.idleSteps = 0
-	} else if p.idleSteps > maxIdleSteps && p.machine.world.tap == nil && p.machine.correct() {
+	} else if p.idleSteps > maxIdleSteps && p.machine.world.intercept == nil && p.machine.correct() {
 		w.violate(Thrift, "%s spins: it always asks to be stepped at once", p.machine.name)
 	}
 	p.wakeAt = max(p.born+next, w.now+stepTime)
@@ -84,13 +84,13 @@ func (p *process) step() {
 }
 
 func (p *process) setAlarm() {
-	if at := p.wakeAt; p.machine.world.tap == nil && (p.alarmAt == 0 || at < p.alarmAt) {
+	if at := p.wakeAt; p.machine.world.intercept == nil && (p.alarmAt == 0 || at < p.alarmAt) {
 		p.alarmAt = at
-		p.machine.world.agenda.add(at, func() { p.ring(at) })
+		p.machine.world.agenda.add(at, func() { p.alarm(at) })
 	}
 }
 
-func (p *process) ring(at time.Duration) {
+func (p *process) alarm(at time.Duration) {
 	if at != p.alarmAt || !p.alive() {
 		return
 	}
@@ -227,8 +227,8 @@ func (p *process) Send(to cluster.ID, message wire.Message) {
 
 // post sends a message as it is.
 func (p *process) post(to cluster.ID, message wire.Message) {
-	if p.machine.world.tap != nil {
-		p.machine.world.tap(to, message)
+	if p.machine.world.intercept != nil {
+		p.machine.world.intercept(to, message)
 	} else if l := p.link(to); l != nil {
 		l.send(message)
 	}
@@ -237,7 +237,7 @@ func (p *process) post(to cluster.ID, message wire.Message) {
 // Room implements engine.Network.
 func (p *process) Room(to cluster.ID) bool {
 	l := p.link(to)
-	return p.machine.world.tap != nil || l != nil && l.room()
+	return p.machine.world.intercept != nil || l != nil && l.room()
 }
 
 // Pause implements engine.Network.

@@ -24,7 +24,7 @@ const (
 type processor struct {
 	busyUntil time.Duration
 	waiting   []*link // take turns, a message each
-	audited   bool    // it is the checker that reads the disk
+	checking  bool    // it is the checker that reads the disk
 
 	event int           // the world's count of events,
 	held  time.Duration // and the work since that last rose
@@ -34,7 +34,7 @@ type processor struct {
 // work keeps a machine busy, unless the world's processors take no time.
 func (m *machine) work(span time.Duration) {
 	w, c := m.world, &m.processor
-	if !w.costs || c.audited || !m.running() || m.replica == nil {
+	if !w.costs || c.checking || !m.running() || m.replica == nil {
 		return
 	}
 	if c.event != w.events {

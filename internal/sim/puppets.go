@@ -13,10 +13,10 @@ import (
 const (
 	// maxPuppets is the largest cluster in which a show reaches the edge of a quorum often enough.
 	maxPuppets = 16
-	// cueTime passes with each cue, so that a replica asks for what it lacks.
-	cueTime = 400 * time.Millisecond
-	// maxCues bounds a replica's requests that are answered after one message.
-	maxCues = 12
+	// fetchTime passes while a puppet is silent, so that it asks for what it lacks.
+	fetchTime = 400 * time.Millisecond
+	// maxFetches bounds a replica's requests that are answered after one message.
+	maxFetches = 12
 )
 
 // A show is the worst case for agreement. One adversary is the network, every
@@ -29,9 +29,9 @@ type show struct {
 	faulty  []*machine // never run; the first is the sequencer
 
 	ledger   *ledger.Ledger // never commits, so that blocks can branch anywhere
-	blocks   []*prop
-	byLength map[uint64]*prop
-	byDigest map[digest.Digest]*prop
+	blocks   []*showBlock
+	byLength map[uint64]*showBlock
+	byDigest map[digest.Digest]*showBlock
 	batches  map[digest.Digest]*wire.Batch
 
 	newest        int // the turns that the sequencer has had, less one
@@ -42,24 +42,24 @@ type show struct {
 	collected     map[wire.Statement]bool    // into one of those
 	reports       map[uint64][]*wire.Reports // by configuration
 	announcements []*wire.Announcement
-	asked         []cue
+	asked         []fetch
 }
 
-// A prop is a block that the adversary has made. No two have the same length, so a
+// A showBlock is a block that the adversary has made. No two have the same length, so a
 // replica's status tells which it holds.
-type prop struct {
+type showBlock struct {
 	*ledger.Outcome
-	parent *prop
+	parent *showBlock
 	batch  *wire.Batch
 }
 
-// A cue is a replica's request for blocks or batches.
-type cue struct {
+// A fetch is a replica's request for blocks or batches.
+type fetch struct {
 	to      cluster.ID
 	message wire.Message
 }
 
-func (p *prop) extends(ancestor *prop) bool {
+func (p *showBlock) extends(ancestor *showBlock) bool {
 	for p.ID.Height > ancestor.ID.Height {
 		p = p.parent
 	}
@@ -67,7 +67,7 @@ func (p *prop) extends(ancestor *prop) bool {
 }
 
 // above returns the chain from just above a height up to p.
-func (p *prop) above(height uint64) []*prop {
+func (p *showBlock) above(height uint64) []*showBlock {
 	if p.ID.Height <= height {
 		return nil
 	}
@@ -78,20 +78,20 @@ func (w *world) puppetShow() {
 	w.paths["a run in which the adversary is the whole network"]++
 	s := &show{
 		world: w, ledger: ledger.New(w.ring()), secretive: w.oneIn(2), reports: map[uint64][]*wire.Reports{}, collected: map[wire.Statement]bool{},
-		byLength: map[uint64]*prop{}, byDigest: map[digest.Digest]*prop{}, batches: map[digest.Digest]*wire.Batch{},
+		byLength: map[uint64]*showBlock{}, byDigest: map[digest.Digest]*showBlock{}, batches: map[digest.Digest]*wire.Batch{},
 	}
-	s.add(&prop{Outcome: s.ledger.Head()})
+	s.add(&showBlock{Outcome: s.ledger.Head()})
 	s.faulty, s.puppets = w.machines[:w.faults()], w.machines[w.faults():]
 	for _, m := range s.faulty {
 		w.suspects[m.id], m.retired, m.off = true, true, 1
 	}
-	w.tap = s.overhear
+	w.intercept = s.overhear
 	for _, m := range s.puppets {
 		s.boot(m)
 	}
 	s.play()
 	// The liars fall silent, and the others must go on from wherever they were left.
-	w.tap = nil
+	w.intercept = nil
 	for _, m := range s.puppets {
 		m.kill()
 	}
@@ -101,14 +101,14 @@ func (w *world) puppetShow() {
 	w.settle()
 }
 
-func (s *show) add(block *prop) *prop {
+func (s *show) add(block *showBlock) *showBlock {
 	s.blocks, s.byLength[block.Block.Length], s.byDigest[block.ID.Digest] = append(s.blocks, block), block, block
 	s.checker.parents[block.ID.Digest] = block.Block.Parent
 	return block
 }
 
 // child makes a block that orders one new batch, which forks the sequencer's lane if the parent has another child.
-func (s *show) child(parent *prop) *prop {
+func (s *show) child(parent *showBlock) *showBlock {
 	ring, tip := s.ring(), parent.Lanes[0]
 	length := parent.Block.Length + 1
 	for s.byLength[length] != nil {
@@ -120,7 +120,7 @@ func (s *show) child(parent *prop) *prop {
 	batch := wire.NewBatch(wire.BatchHeader{Origin: tip.Origin, Timestamp: tip.Timestamp + 1, Previous: tip.Digest}, []wire.Request{*request})
 	batch.Sign(ring, s.faulty[0].signer)
 	s.batches[batch.Digest()] = batch
-	return s.add(&prop{s.ledger.Extend(parent.Outcome, []*ledger.Summary{ledger.Summarize(ring, batch, nil)}), parent, batch})
+	return s.add(&showBlock{s.ledger.Extend(parent.Outcome, []*ledger.Summary{ledger.Summarize(ring, batch, nil)}), parent, batch})
 }
 
 func (s *show) boot(m *machine) {
@@ -138,7 +138,7 @@ func (s *show) overhear(to cluster.ID, message wire.Message) {
 	case *wire.Reports:
 		s.reports[m.Configuration] = append(s.reports[m.Configuration], m)
 	case *wire.Fetch, *wire.FetchHistory:
-		s.asked = append(s.asked, cue{to, message})
+		s.asked = append(s.asked, fetch{to, message})
 	}
 }
 
@@ -155,7 +155,7 @@ func (s *show) tell(m *machine, content func() bool, messages ...wire.Message) {
 		s.crash(m)
 		return
 	}
-	for cues, waited := 0, false; cues < maxCues && m.running() && s.violation == nil; cues++ {
+	for rounds, waited := 0, false; rounds < maxFetches && m.running() && s.violation == nil; rounds++ {
 		for len(s.agenda.items) > 0 {
 			s.runNext()
 		}
@@ -163,7 +163,7 @@ func (s *show) tell(m *machine, content func() bool, messages ...wire.Message) {
 			return
 		}
 		if waited = len(s.asked) == 0; waited {
-			s.now += cueTime
+			s.now += fetchTime
 			m.drive(eventTimer, func() {})
 		}
 		s.answer(m)
@@ -173,10 +173,10 @@ func (s *show) tell(m *machine, content func() bool, messages ...wire.Message) {
 func (s *show) answer(m *machine) {
 	asked := s.asked
 	s.asked = nil
-	for _, c := range asked {
-		for _, reply := range s.replies(c.message) {
+	for _, f := range asked {
+		for _, reply := range s.replies(f.message) {
 			if m.running() {
-				m.receive(c.to, reply)
+				m.receive(f.to, reply)
 			}
 		}
 	}
@@ -196,7 +196,7 @@ func (s *show) replies(request wire.Message) (replies []wire.Message) {
 	return replies
 }
 
-func (s *show) historyOf(last *prop, above uint64) *wire.History {
+func (s *show) historyOf(last *showBlock, above uint64) *wire.History {
 	history := new(wire.History)
 	for _, block := range last.above(above) {
 		history.Blocks = append(history.Blocks, block.Block)

@@ -50,7 +50,7 @@ func (c *checker) checkServed(m *machine) bool {
 // reach the last committed block. So 2F members at most may say less. Where a third
 // may be faulty, one of any Q answers has a lock that reaches it.
 func (c *checker) checkFreshness() {
-	if len(c.named) > 0 {
+	if len(c.recoveryBlocks) > 0 {
 		return // a recovery has given up more than F
 	}
 	w, last := c.world, c.blocks[c.height()]

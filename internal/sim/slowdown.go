@@ -47,7 +47,7 @@ func (w *world) beginSlowdown() *slowdown {
 		w.clients.retry()
 		to := pick(w.random, w.correctMembers()...)
 		s.calls = append(s.calls, w.clients.place(&call{request: w.clients.request([]byte("probe"))}, to))
-		return !w.rested
+		return !w.appendsEnded
 	})
 	s.healthy = s.median(5 * time.Second)
 	for _, m := range w.machines {
@@ -88,6 +88,6 @@ func (s *slowdown) watch(span time.Duration) time.Duration {
 }
 
 func (s *slowdown) end() {
-	s.rested = true
+	s.appendsEnded = true
 	s.settle()
 }

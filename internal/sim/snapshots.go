@@ -59,7 +59,7 @@ func (p *process) install(verified *store.Snapshot) {
 		err = store.Install(m.files, m.storeOptions(), *verified)
 	}
 	if err != nil {
-		m.stumble(err)
+		m.stopOnError(err)
 		return
 	}
 	m.launch(&process{machine: m, born: p.born, snapshots: p.snapshots})

@@ -11,29 +11,29 @@ import (
 // kinds of fault, since a run with all of them at once seldom gets far.
 type storm struct {
 	*world
-	span    time.Duration
-	kinds   []fault
-	losers  []*machine // suspects that lose their data, and do not lie
-	mends   []func()
-	ambush  int // signatures and commits until a fault strikes their author; 0 if none waits
-	raging  bool
-	perfect bool // every member is correct and running in the end
+	span       time.Duration
+	kinds      []fault
+	dataLosers []*machine // suspects that lose their data, and do not lie
+	mends      []func()
+	ambush     int // signatures and commits until a fault strikes their author; 0 if none waits
+	ongoing    bool
+	allCorrect bool // every member is correct and running in the end
 }
 
 func (w *world) storm() {
-	s := &storm{world: w, span: pick(w.random, time.Second/4, time.Second, 3*time.Second, 8*time.Second), raging: true, perfect: true}
+	s := &storm{world: w, span: pick(w.random, time.Second/4, time.Second, 3*time.Second, 8*time.Second), ongoing: true, allCorrect: true}
 	for range 1 + w.random.IntN(4) {
 		s.kinds = append(s.kinds, pick(w.random, faults...))
 	}
 	s.castSuspects()
-	w.hooks.signed, w.hooks.committed = s.spring, func(m *machine, _ []*ledger.Outcome) { s.spring(m) }
+	w.hooks.signed, w.hooks.committed = s.advanceAmbush, func(m *machine, _ []*ledger.Outcome) { s.advanceAmbush(m) }
 	w.clients.patience = pick(w.random, 50*time.Millisecond, time.Second, 3*time.Second)
 	w.startAll()
 	s.schedule()
 	w.every(s.span/8, func() bool {
 		w.clients.retry()
 		w.checker.checkFreshness()
-		return s.raging
+		return s.ongoing
 	})
 	if w.runFor(s.span); w.oneIn(6) {
 		s.loseQuorum()
@@ -63,11 +63,11 @@ func (s *storm) castSuspects() {
 		s.suspects[m.id] = true
 		switch s.random.IntN(8) {
 		case 0, 1:
-			s.losers = append(s.losers, m)
+			s.dataLosers = append(s.dataLosers, m)
 		case 2:
 			s.after(s.upTo(s.span), func() { s.retire(m) })
 		default:
-			s.perfect = false
+			s.allCorrect = false
 			gang.recruit(m)
 		}
 	}
@@ -75,7 +75,7 @@ func (s *storm) castSuspects() {
 
 func (s *storm) retire(m *machine) {
 	s.inflict(pick(s.random, fault{"death", kill}, fault{"silent death", powerCut}), m)
-	m.retired, s.perfect = true, false
+	m.retired, s.allCorrect = true, false
 }
 
 func (s *storm) schedule() {
@@ -86,7 +86,7 @@ func (s *storm) schedule() {
 	for range s.random.IntN(5) {
 		s.after(s.upTo(s.span), s.strikeSoon)
 	}
-	for _, m := range s.losers {
+	for _, m := range s.dataLosers {
 		for range 1 + s.random.IntN(2) {
 			s.after(s.upTo(s.span), func() { s.strike(pick(s.random, losses...), m) })
 		}
@@ -124,14 +124,14 @@ func (s *storm) strikeSoon() {
 	s.strike(pick(s.random, s.kinds...), victim)
 }
 
-func (s *storm) spring(m *machine) {
+func (s *storm) advanceAmbush(m *machine) {
 	if s.ambush--; s.ambush == 0 {
 		s.after(s.roughly(s.syncTime), func() { s.strike(pick(s.random, s.kinds...), m) })
 	}
 }
 
 func (s *storm) strike(f fault, m *machine) {
-	if s.raging {
+	if s.ongoing {
 		mend := s.inflict(f, m)
 		s.mends = append(s.mends, mend)
 		s.after(s.roughly(2*s.span), mend)
@@ -140,12 +140,12 @@ func (s *storm) strike(f fault, m *machine) {
 
 // end mends every fault. Liars go on lying, and the dead stay dead.
 func (s *storm) end() {
-	s.raging = false
+	s.ongoing = false
 	for _, mend := range s.mends {
 		mend()
 	}
 	s.clients.appendAny(pick(s.random, s.machines...))
-	if s.settle(); s.perfect && !s.safetyOnly && s.oneIn(8) {
+	if s.settle(); s.allCorrect && !s.safetyOnly && s.oneIn(8) {
 		s.calm()
 	}
 }

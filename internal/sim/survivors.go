@@ -38,8 +38,8 @@ func (w *world) drawSurvivors(furthest *machine) (survivors []*machine, lost []c
 	return survivors, lost
 }
 
-// peek opens a copy of a stopped machine's store. It returns nil if there is none that opens.
-func (m *machine) peek(history cluster.History, readOnly bool) (*store.Store, *store.Recovered) {
+// openCopy opens a copy of a stopped machine's store. It returns nil if there is none that opens.
+func (m *machine) openCopy(history cluster.History, readOnly bool) (*store.Store, *store.Recovered) {
 	options := m.world.store
 	options.History, options.Verifier, options.Check, options.Retention, options.ReadOnly = history, m.world.keys, refuseMarked, store.Retention{}, readOnly
 	opened, recovered, err := store.Open(m.disk.Clone(0), options)
@@ -57,7 +57,7 @@ func (w *world) reports(survivors []*machine, lost []cluster.ID) (reports []*los
 		if lies {
 			source = pick(w.random, w.machines...)
 		}
-		opened, recovered := source.peek(source.history, true)
+		opened, recovered := source.openCopy(source.history, true)
 		report, err := lostquorum.NewReport(opened, recovered, lost)
 		if err != nil {
 			w.violate(Survival, "%s cannot report: %v", m.name, err)
@@ -87,7 +87,7 @@ func (w *world) planRecovery(survivors []*machine, lost []cluster.ID) (plan *los
 		w.paths["a recovery asked which block was acknowledged"]++
 		side := slices.IndexFunc(fork.Blocks, func(b wire.Block) bool { return w.checker.isCertified(&b) })
 		holders := fork.Holders[max(0, side)]
-		prefer = append(w.deepest(reports, holders), prefer...)
+		prefer = append(w.mostCertified(reports, holders), prefer...)
 		plan, err = lostquorum.NewPlan(trusted, reports, prefer, w.keys)
 	}
 	switch {
@@ -109,8 +109,8 @@ func (w *world) planRecovery(survivors []*machine, lost []cluster.ID) (plan *los
 	return plan, asked
 }
 
-// deepest returns the holder with the most certified blocks, as clients that were asked could tell.
-func (w *world) deepest(reports []*lostquorum.Report, holders []cluster.ID) []cluster.ID {
+// mostCertified returns the holder with the most certified blocks, as clients that were asked could tell.
+func (w *world) mostCertified(reports []*lostquorum.Report, holders []cluster.ID) []cluster.ID {
 	certified := map[cluster.ID]uint64{}
 	for _, report := range reports {
 		for _, block := range report.Accepted {

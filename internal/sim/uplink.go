@@ -40,7 +40,7 @@ func (w *world) transmit(bytes int) time.Duration {
 // offer tells the uplink that a link may have something to send.
 func (u *uplink) offer(l *link) {
 	for l.world().rate == 0 && l.ready() {
-		l.fly(l.take(math.MaxInt), 0)
+		l.cross(l.take(math.MaxInt), 0)
 	}
 	if l.inTurn || !l.ready() {
 		return
@@ -62,7 +62,7 @@ func (u *uplink) serve() {
 		p = l.take(turnBytes)
 		spent, u.bytes = spent+l.world().transmit(p.bytes), u.bytes+onWire(p.bytes)
 		u.uses.add(p)
-		l.fly(p, spent)
+		l.cross(p, spent)
 	}
 	l.world().after(spent, func() {
 		l.inTurn = false

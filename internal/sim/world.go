@@ -24,15 +24,15 @@ type world struct {
 	agenda agenda
 	random *rand.Rand
 
-	keys     *keyring
-	history  cluster.History // as far as any correct replica has committed
-	machines []*machine
-	suspects map[cluster.ID]bool // members that count among the F, whether or not they have failed yet
-	checker  *checker
-	clients  *clients
-	hooks    hooks
-	rested   bool                                      // a slowdown has ended its appends
-	tap      func(to cluster.ID, message wire.Message) // if set, it stands in for all links and timers
+	keys         *keyring
+	history      cluster.History // as far as any correct replica has committed
+	machines     []*machine
+	suspects     map[cluster.ID]bool // members that count among the F, whether or not they have failed yet
+	checker      *checker
+	clients      *clients
+	hooks        hooks
+	appendsEnded bool                                      // in a slowdown
+	intercept    func(to cluster.ID, message wire.Message) // if set, it stands in for all links and timers
 
 	trace     io.Writer
 	events    int

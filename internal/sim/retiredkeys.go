@@ -9,8 +9,8 @@ import (
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-// lessonTag begins the snapshot service's message that carries a transition.
-const lessonTag = 5
+// transitionTag begins the snapshot service's message that carries a transition.
+const transitionTag = 5
 
 // keepRetiredKeys gives the liar every key of each epoch that has ended. It uses
 // them on replicas that are still in one, although their cluster file goes further.
@@ -70,7 +70,7 @@ func (l *liar) misleadSnapshot(victim *machine) {
 	next := w.history[epoch+1]
 	transition := wire.Transition{Certificate: *w.forgeCertificate(wire.Header{Epoch: epoch, Height: 1, Next: next.Digest()}), Next: next}
 	w.paths["liar: forged a transition with retired keys"]++
-	l.post(victim.id, &wire.Extension{Topic: wire.TopicSnapshot, Body: append([]byte{lessonTag}, codec.Marshal(&transition)...)})
+	l.post(victim.id, &wire.Extension{Topic: wire.TopicSnapshot, Body: append([]byte{transitionTag}, codec.Marshal(&transition)...)})
 }
 
 // forgeCertificate signs with all the keys of the header's epoch.

@@ -2,14 +2,14 @@ package sim
 
 import "github.com/carousel-log/carousel/internal/log/cluster"
 
-// keyLedger is the checker's own account of which idempotency keys must still hold.
-type keyLedger struct {
+// keyAccount is the checker's own account of which idempotency keys must still hold.
+type keyAccount struct {
 	counted   int // requests that count against the limit on keys
 	forgotten int // of those, from the first on
 }
 
 // land notes a request that entered the log, and returns its serial.
-func (k *keyLedger) land(ring *cluster.Ring, keyed bool) (serial int) {
+func (k *keyAccount) land(ring *cluster.Ring, keyed bool) (serial int) {
 	serial, limit := k.counted, int(ring.Remembered)
 	if ring.Format >= 2 {
 		limit *= 8
