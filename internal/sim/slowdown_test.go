@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -147,6 +148,12 @@ func TestSlowRelaysAreRaced(t *testing.T) {
 	run := slowedBy(stage(t, 16, shipped, roundTheRing), "all but vectors", "within patience", 2, 7, 12)
 	run.median(30 * time.Second)
 	require.Less(t, run.watch(30*time.Second), 1200*time.Millisecond)
+}
+
+func TestNeighboursThatHoldBackOnlyVotesDeposeNobody(t *testing.T) {
+	s := stage(t, 7, shipped, roundTheRing, func(s *settings) { s.tolerate = cluster.Third })
+	slowedBy(s, "votes", "a ramp that stops", 1, 2).watch(2 * time.Minute)
+	s.expectConfiguration(0)
 }
 
 func TestASequencerThatCreepsToUnderTwoSecondsIsReplacedOnce(t *testing.T) {

@@ -17,6 +17,12 @@ func paceMutations() []Mutation {
 		{"no-race", "a relay may stay just within its successor's patience for good", []Edit{
 			{"internal/protocol/ring/broadcast/trial.go", "if view.Lead > 0 && p != u.source", "if false && p != u.source"},
 		}, scenes("SlowRelaysAreRaced")},
+		{"cheap-race", "a slow relay wins a race with one vote of its own", []Edit{
+			{"internal/protocol/ring/broadcast/trial.go", "trial.delivered > 0 && view.Lead == 0", "trial.delivered > 0"},
+		}, Tests{"internal/protocol/ring/broadcast", "ARaceIsWon"}},
+		{"hidden-votes", "later proposals hide that a relay holds back votes", []Edit{
+			{"internal/protocol/ring/route/route.go", " && !r.lacksVotes(claim)", ""},
+		}, scenes("HoldBackOnlyVotes")},
 		{"eager-backoff", "faulty sequencers in a row each double the waits", []Edit{
 			{slow, "max(0, p.failures-p.faulty)", "p.failures"},
 		}, Tests{"internal/protocol/ring/pace", "BeyondF"}},

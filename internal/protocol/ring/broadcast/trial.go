@@ -12,7 +12,7 @@ const (
 	deference = 3
 )
 
-// startTrial tries the predecessor with an overdue claim whose last turn is longest ago.
+// startTrial tries a predecessor with an overdue claim: the one that stands by, or whose last turn is longest ago.
 func (u *Upstream) startTrial(view View) {
 	source := slices.Index(u.predecessors, u.source)
 	for i, p := range u.predecessors {
@@ -21,7 +21,7 @@ func (u *Upstream) startTrial(view View) {
 		case p == u.source:
 			p.refresh, p.claim = true, nil
 		// One that was outrun may be the only way round a source that has since turned slow.
-		case (view.Now >= p.skipUntil || p.outrun) && (u.trial == nil || p.triedAt < u.trial.triedAt):
+		case (view.Now >= p.skipUntil || p.outrun) && (u.trial == nil || u.goesBefore(p, u.trial, view)):
 			u.trial = p
 		}
 	}
@@ -31,11 +31,21 @@ func (u *Upstream) startTrial(view View) {
 	}
 }
 
+// standsBy reports whether the replica has lately left a predecessor that had won its place,
+// on nothing but the word of a nearer one.
+func (u *Upstream) standsBy(p *predecessor, view View) bool {
+	return p == u.winner && u.returnedAt > u.chosenAt && view.Now-u.returnedAt < view.Patience<<maxStrikes
+}
+
+func (u *Upstream) goesBefore(p, other *predecessor, view View) bool {
+	return u.standsBy(p, view) || !u.standsBy(other, view) && p.triedAt < other.triedAt
+}
+
 // allowance is how long the source has to deliver what a predecessor claims, which sits that far beyond it.
 func (u *Upstream) allowance(p *predecessor, beyond int, view View) time.Duration {
 	wait, sittingOut := view.Patience, p != u.source && view.Now < p.skipUntil
 	// A live source that lacks the same things is about to mend that itself.
-	if sittingOut || beyond > 0 && u.source.latest != nil && view.Now-u.source.heardAt < 2*view.Patience {
+	if sittingOut || beyond > 0 && !u.standsBy(p, view) && u.source.latest != nil && view.Now-u.source.heardAt < 2*view.Patience {
 		wait *= deference
 	}
 	if view.Lead > 0 && p != u.source && !sittingOut {
@@ -51,15 +61,18 @@ func (u *Upstream) judgeTrial(view View) {
 	if view.Now-trial.triedAt < view.Patience && (!covered || view.Lead > 0 && trial.delivered == 0) {
 		return
 	}
-	u.trial, trial.claim = nil, nil
+	if u.trial, trial.claim = nil, nil; trial == u.winner {
+		u.winner = nil
+	}
 	switch {
 	case u.source == nil:
 		u.source = trial
-	case covered && trial.delivered > 0 || trial.delivered > u.source.delivered:
+	// A race takes more than one piece of news: however slow, a member is the first to have what it signs.
+	case covered && trial.delivered > 0 && view.Lead == 0 || trial.delivered > u.source.delivered:
 		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
 		u.source.skip(view)
 		u.source.outrun = true
-		u.source, u.chosenAt = trial, view.Now
+		u.source, u.winner, u.chosenAt = trial, trial, view.Now
 	case !covered:
 		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
 		trial.skip(view)

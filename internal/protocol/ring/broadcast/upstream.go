@@ -45,6 +45,8 @@ type Upstream struct {
 	source       *predecessor
 	trial        *predecessor
 	chosenAt     time.Duration // when a trial last changed the source
+	winner       *predecessor  // of that trial, until it has had another
+	returnedAt   time.Duration // when the replica last went back to a nearer predecessor
 	log          *slog.Logger
 }
 
@@ -163,6 +165,7 @@ func (u *Upstream) preferNearest(view View) {
 		if p.connected && view.Now >= p.skipUntil && (u.source == nil || keepsUp) {
 			if u.source != nil {
 				u.log.Debug("returned to a nearer predecessor", "peer", p.id)
+				u.returnedAt = view.Now
 			}
 			u.source, u.trial = p, nil
 			return

@@ -17,6 +17,7 @@ type watcher struct {
 	t         *testing.T
 	now       time.Duration
 	committed uint64
+	lead      time.Duration
 }
 
 func watch(t *testing.T) *watcher {
@@ -30,7 +31,8 @@ func watch(t *testing.T) *watcher {
 
 func (w *watcher) pass(span time.Duration) {
 	w.now += span
-	w.Review(View{Now: w.now, Patience: patience, Committed: w.committed, Covers: func(v *wire.Vector) bool { return v.Committed <= w.committed }})
+	covers := func(v *wire.Vector) bool { return v.Committed <= w.committed }
+	w.Review(View{Now: w.now, Patience: patience, Lead: w.lead, Committed: w.committed, Covers: covers})
 	w.Ask(w.now, patience, false, func(cluster.ID, Mode) {})
 }
 
@@ -75,6 +77,45 @@ func TestASilentPredecessorIsBypassedByOneThatDelivers(t *testing.T) {
 	if source, fallback, _ := w.Source(); source != 3 || !fallback {
 		t.Errorf("the source is %d", source)
 	}
+}
+
+func TestARaceIsWonOnlyByDeliveringMoreThanTheSource(t *testing.T) {
+	for deliveries, want := range map[int][]Mode{1: {Full, Off, Off}, 3: {Own, Full, Off}} {
+		w := watch(t)
+		w.lead = patience / 10
+		w.claims(3, 1)
+		w.pass(2 * w.lead)
+		w.expect(Full, Full, Off)
+		w.Delivered(4)
+		w.Delivered(4)
+		for range deliveries {
+			w.Delivered(3)
+		}
+		w.committed = 1
+		w.pass(0)
+		w.expect(want...)
+	}
+}
+
+func TestTheLastWinnerIsTriedFirstIfANearerPredecessorWasTakenBackInVain(t *testing.T) {
+	w := watch(t)
+	w.claims(2, 1)
+	w.pass(2 * patience)
+	w.Delivered(2)
+	w.committed = 1
+	w.pass(0)
+	w.expect(Own, Own, Full)
+	w.pass(5 * patience)
+	w.claims(4, 1)
+	w.pass(0)
+	w.expect(Full, Off, Off)
+
+	w.claims(3, 2)
+	w.claims(2, 2)
+	w.pass(patience)
+	w.claims(4, 1)
+	w.pass(patience / 2)
+	w.expect(Full, Off, Full)
 }
 
 func TestAClaimThatIsNotDeliveredLosesItsTurn(t *testing.T) {

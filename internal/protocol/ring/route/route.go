@@ -125,7 +125,7 @@ func (r *Router) ReviewUpstream() {
 		}
 		view, interval := broadcast.View{
 			Now: r.Now, Patience: patience, Backlog: r.Fetcher.Backlog(), Committed: mine.Committed,
-			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, moot) },
+			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, moot) && !r.lacksVotes(claim) },
 		}, patience/4
 		if r.Pace.Lagging() {
 			view.Lead, interval = r.Pace.Lead(), min(interval, r.Pace.Lead())

@@ -1,9 +1,11 @@
 package route
 
 import (
+	"slices"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/blocks"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
@@ -41,6 +43,18 @@ func (r *Router) vector() wire.Vector {
 		}
 	}
 	return v
+}
+
+// lacksVotes reports whether a predecessor claims more votes for a block on the ring than the replica
+// has for it, or for any later one. Later proposals alone would hide a source that holds back only votes.
+func (r *Router) lacksVotes(claim *wire.Vector) bool {
+	claimed := r.Blocks.Round(claim.Proposed)
+	if claimed == nil || claimed.Proposal.Straight || claim.Current != r.Blocks.State.Current {
+		return false
+	}
+	return !slices.ContainsFunc(r.Blocks.Rounds(), func(round *blocks.Round) bool {
+		return round.Height() >= claim.Proposed && round.Progress(r.Ring.Quorum()) >= int(claim.Votes)
+	})
 }
 
 // SendVector tells a peer what the replica holds.
