@@ -14,6 +14,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/cli/localcluster"
 	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/log/wire/wiretest"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
@@ -22,8 +23,14 @@ import (
 
 const (
 	flooder = 4
-	// floodSeconds includes the time that the flooder's successor takes to bypass it.
-	floodSeconds = 4
+	origin  = 3
+	// floodSpan includes the time that the flooder's successor takes to bypass it.
+	floodSpan = 4 * time.Second
+	// keptBytes makes every span write to space that was used before. Memory that a
+	// virtual machine has never touched is several times slower.
+	keptBytes = 128 << 20
+	// oldBlocks is how far back the floods ask, which is within what is kept.
+	oldBlocks = 32
 )
 
 // deafLinks let a member go on reading the answers that its own engine never asked for.
@@ -43,6 +50,7 @@ func startSix(b *testing.B) (servers []*Server) {
 	for id := range cluster.ID(6) {
 		settings, err := config.LoadReplica(localcluster.ReplicaDir(dir, id))
 		require.NoError(b, err)
+		settings.Retention.Bytes = keptBytes
 		c := Config{Replica: settings}
 		if id == flooder {
 			c.WrapNetwork = func(links engine.Network) engine.Network { return deafLinks{links} }
@@ -53,7 +61,7 @@ func startSix(b *testing.B) (servers []*Server) {
 		running.Go(func() { _ = server.Run(context.Background()) })
 		servers = append(servers, server)
 	}
-	require.Eventually(b, func() bool { return servers[3].Ready() == nil }, time.Minute, 10*time.Millisecond)
+	require.Eventually(b, func() bool { return servers[origin].Ready() == nil }, time.Minute, 10*time.Millisecond)
 	return servers
 }
 
@@ -80,41 +88,59 @@ func appendFor(b *testing.B, server *Server, span time.Duration, number *atomic.
 	return server.Status().Length - before
 }
 
-// BenchmarkFlood reports the throughput of six real replicas while one of them
-// floods the rest, as a share of what they reach just before. The flooder's own
-// work comes out of the same processors.
+// A floodOf makes a flood's message from the last block that the flooder has seen.
+type floodOf func(head *ledger.Outcome) wire.Message
+
+// BenchmarkFlood reports the throughput of six real replicas while one of them floods
+// the rest, as a share of what they reach in as long a span just before. The flooder's
+// own work comes out of the same processors.
 func BenchmarkFlood(b *testing.B) {
 	repeat := func(piece wire.Piece) wire.Message {
 		return &wire.Fetch{Pieces: slices.Repeat([]wire.Piece{piece}, wire.MaxFetchPieces)}
 	}
-	floods := map[string]wire.Message{
-		"missing batches": repeat(wire.Piece{Height: 5, Tip: wire.Tip{Origin: 1, Timestamp: 999}}),
-		"stored batches":  repeat(wire.Piece{Height: 1, Tip: wire.Tip{Origin: 3, Timestamp: 1}}),
-		"histories":       &wire.FetchHistory{},
-		"activations":     &wire.Activate{Vector: wire.Vector{Lanes: make([]uint64, 6)}},
-		"forgeries":       &wire.Complaints{Complaints: []wire.Complaint{{Configuration: 9}, {Configuration: 9}}},
+	floods := map[string]floodOf{
+		"missing batches": func(head *ledger.Outcome) wire.Message {
+			return repeat(wire.Piece{Height: head.ID.Height, Tip: wire.Tip{Origin: 1, Timestamp: 999}})
+		},
+		"stored batches": func(head *ledger.Outcome) wire.Message {
+			return repeat(wire.Piece{Height: head.ID.Height, Tip: wire.Tip{Origin: origin, Timestamp: head.Lanes[origin].Timestamp}})
+		},
+		"histories": func(head *ledger.Outcome) wire.Message { return &wire.FetchHistory{Above: head.ID.Height - oldBlocks} },
+		"activations": func(head *ledger.Outcome) wire.Message {
+			return &wire.Activate{Vector: wire.Vector{Committed: head.ID.Height - oldBlocks, Lanes: make([]uint64, 6)}}
+		},
+		"forgeries": func(*ledger.Outcome) wire.Message {
+			return &wire.Complaints{Complaints: []wire.Complaint{{Configuration: 9}, {Configuration: 9}}}
+		},
 	}
 	for _, name := range slices.Sorted(maps.Keys(floods)) {
 		b.Run(name, func(b *testing.B) {
-			var healthy, flooded uint64
 			var number atomic.Uint64
 			servers := startSix(b)
-			appendFor(b, servers[3], time.Second/2, &number)
+			for servers[origin].Status().FirstIndex == 0 {
+				require.NotZero(b, appendFor(b, servers[origin], time.Second, &number))
+			}
+			healthy, flooded := appendFor(b, servers[origin], floodSpan, &number), uint64(0)
+			var flooding sync.WaitGroup
+			defer flooding.Wait()
+			ctx, stop := context.WithCancel(b.Context())
+			defer stop()
+			flooding.Go(func() { flood(ctx, servers[flooder], floods[name]) })
 			for b.Loop() {
-				healthy += appendFor(b, servers[3], time.Second, &number)
-				ctx, stop := context.WithCancel(b.Context())
-				go flood(ctx, servers[flooder], floods[name])
-				flooded += appendFor(b, servers[3], floodSeconds*time.Second, &number)
-				stop()
+				flooded += appendFor(b, servers[origin], floodSpan, &number)
 			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(100*float64(flooded)/floodSeconds/float64(healthy), "%-of-healthy")
+			b.ReportMetric(float64(healthy)/floodSpan.Seconds(), "healthy-entries/s")
+			b.ReportMetric(100*float64(flooded)/float64(b.N)/float64(healthy), "%-of-healthy")
 		})
 	}
 }
 
-func flood(ctx context.Context, from *Server, message wire.Message) {
+func flood(ctx context.Context, from *Server, of floodOf) {
 	for tick := time.Tick(time.Millisecond); ctx.Err() == nil; <-tick {
+		from.mutex.Lock()
+		message := of(from.ledger.Head())
+		from.mutex.Unlock()
 		for to := range cluster.ID(6) {
 			for range 10 {
 				from.Send(to, message)
