@@ -11,6 +11,12 @@ func workMutations() []Mutation {
 		{"endless-serving", "fetches are answered all at once, however long that takes", []Edit{
 			{engine + "fetch/share.go", "return s.Due(s.usedUntil)", "return true"},
 		}, parts("fetch", "AnsweredInSteps")},
+		{"narrow-fallback", "a member that reads and does not relay holds the ring to a tenth of a replica's time", []Edit{
+			{engine + "route/batches.go", "r.relay.fallback.Grant(peers.Cost(batch))", ""},
+		}, parts("route", "TimeForEachBatch")},
+		{"favoured-flooder", "a successor that floods is still served first", []Edit{
+			{engine + "route/route.go", "r.downstream.Demote(p.ID, p.InDebtUntil())", ""},
+		}, parts("route", "ServedAfter")},
 		{"early-quorums", "all the votes that overtook a proposal are checked in one event", []Edit{
 			{engine + "voting/votes.go", "if work >= earlyWork {", "if false {"},
 		}, parts("voting", "AFewAtAStep")},

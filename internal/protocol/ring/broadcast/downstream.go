@@ -1,6 +1,7 @@
 package broadcast
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -43,11 +44,15 @@ type Downstream struct {
 	subscribers []*Subscriber                // nearest first; at most F+1
 	furthest    map[cluster.ID][]uint64      // for each that ever was one
 	quietAt     map[cluster.ID]time.Duration // when it may activate its link again without that counting as a repeat
+	demoted     map[cluster.ID]time.Duration // until when any other comes before it
 }
 
 // NewDownstream returns one with no subscriber.
 func NewDownstream(self cluster.ID, lanes *Lanes) *Downstream {
-	return &Downstream{self: self, lanes: lanes, furthest: map[cluster.ID][]uint64{}, quietAt: map[cluster.ID]time.Duration{}}
+	return &Downstream{
+		self: self, lanes: lanes, furthest: map[cluster.ID][]uint64{},
+		quietAt: map[cluster.ID]time.Duration{}, demoted: map[cluster.ID]time.Duration{},
+	}
 }
 
 // Subscribers returns them, nearest first.
@@ -87,9 +92,12 @@ func (d *Downstream) Deactivate(peer cluster.ID) {
 	d.subscribers = slices.DeleteFunc(d.subscribers, func(s *Subscriber) bool { return s.ID == peer })
 }
 
+// Demote lets any other subscriber come before a peer for a while.
+func (d *Downstream) Demote(peer cluster.ID, until time.Duration) { d.demoted[peer] = until }
+
 // First returns who is served before all others: the nearest subscriber that
 // still takes what it is sent, and for the first time. It is nil if there is none.
-func (d *Downstream) First(now, patience time.Duration) *Subscriber {
+func (d *Downstream) First(now, patience time.Duration) (first *Subscriber) {
 	for _, s := range d.subscribers {
 		waiting := d.Waiting(s)
 		if !waiting {
@@ -97,10 +105,13 @@ func (d *Downstream) First(now, patience time.Duration) *Subscriber {
 		}
 		// One that claims to have everything is never waiting, and must not keep the place.
 		if !s.OwnOnly && !s.repeating && now-s.servedAt <= patience && (waiting || s.OwedRounds || now-s.tookAt <= patience) {
-			return s
+			if now >= d.demoted[s.ID] {
+				return s
+			}
+			first = cmp.Or(first, s)
 		}
 	}
-	return nil
+	return first
 }
 
 // Spread has a straight batch relayed after all, once.

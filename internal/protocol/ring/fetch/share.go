@@ -34,3 +34,6 @@ func (s *Share) Use(work time.Duration, ringBusy bool) {
 	}
 	s.usedUntil = max(s.usedUntil, s.Now-parts*slice) + parts*work
 }
+
+// Grant adds work to the share of a busy replica.
+func (s *Share) Grant(work time.Duration) { s.usedUntil -= busyShare * work }

@@ -76,3 +76,6 @@ func (t *Table) Charge(p *Peer, work time.Duration) {
 // Overdrawn reports whether a peer's messages still come although it was paused,
 // as they may on a new link. They are not worth a look.
 func (t *Table) Overdrawn(p *Peer) bool { return p.debtUntil > t.Now+t.earning(burst)*3/2 }
+
+// InDebtUntil returns when the peer will have earned back all that it was charged.
+func (p *Peer) InDebtUntil() time.Duration { return p.debtUntil }

@@ -33,6 +33,7 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 	}
 	r.Meter.Passed(held)
 	r.reportLap(held)
+	r.relay.fallback.Grant(peers.Cost(batch)) // the whole ring may run over a fallback link
 	r.relay.fresh, r.relay.freshAt = batch, held.Location
 	r.RelayBatches()
 	r.relay.fresh = nil

@@ -79,8 +79,10 @@ func (r *Router) Disconnected(p *peers.Peer) {
 // Source returns whom the replica gets the ring's traffic from, and whether that is a fallback.
 func (r *Router) Source() (peer cluster.ID, fallback, found bool) { return r.upstream.Source() }
 
-// Paused bypasses a source that floods, since nothing is read from it meanwhile.
+// Paused bypasses a source that floods, since nothing is read from it meanwhile. A successor that
+// floods is likely bypassed in turn, and must not leave the ring only what is spare.
 func (r *Router) Paused(p *peers.Peer) {
+	r.downstream.Demote(p.ID, p.InDebtUntil())
 	r.upstream.Exclude(p.ID, broadcast.View{Now: r.Now, Patience: r.Pace.Patience()})
 }
 

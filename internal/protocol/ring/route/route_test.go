@@ -1,6 +1,7 @@
 package route_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -52,4 +53,39 @@ func TestASuccessorThatAsksForTheSameBatchesAgainGetsOnlyAShareOfTheTime(t *test
 	}
 	again, _ := ringtest.Take[*wire.Batch](r)
 	require.LessOrEqual(t, len(again), 2)
+}
+
+// bypassed returns replica 2, whose successor still takes batches although the next has gone round it.
+func bypassed(t *testing.T) *ringtest.Replica {
+	r := ringtest.New(t, 6, 2)
+	r.Subscribe(3)
+	r.Subscribe(4)
+	return r
+}
+
+func TestAFallbackLinkHasTimeForEachBatchThatComes(t *testing.T) {
+	r := bypassed(t)
+	o := r.Others()
+	for range 8 {
+		r.Deliver(1, o.Batch(0, o.Request(strings.Repeat("x", 1<<20))))
+	}
+	_, to := ringtest.Take[*wire.Batch](r)
+	require.Equal(t, slices.Repeat([]cluster.ID{3, 4}, 8), to)
+}
+
+func TestASuccessorThatFloodsIsServedAfterTheOneThatBypassesIt(t *testing.T) {
+	r := bypassed(t)
+	o := r.Others()
+	for r.Paused[3] == 0 {
+		r.Receive(3, &wire.Complaints{Complaints: []wire.Complaint{{Configuration: 9}}})
+	}
+	r.Deliver(1, o.Batch(0))
+	_, to := ringtest.Take[*wire.Batch](r)
+	require.Equal(t, []cluster.ID{4, 3}, to)
+
+	r.Pass(3 * time.Second)
+	r.Router.RelayBatches()
+	r.Deliver(1, o.Batch(0))
+	_, to = ringtest.Take[*wire.Batch](r)
+	require.Equal(t, []cluster.ID{3, 4}, to, "it has its place back once it has stopped")
 }
