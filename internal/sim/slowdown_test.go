@@ -78,6 +78,17 @@ func TestSilentSequencersInARowCostOneTimeoutEach(t *testing.T) {
 	s.expectConfiguration(uint64(s.faults()))
 }
 
+func TestFrozenSequencersInARowShareATimeout(t *testing.T) {
+	s := begin(t, 31, shipped)
+	origin := s.machines[7]
+	timeout := origin.engine().Pace.Timeout()
+	for turn := range uint64(s.faults()) {
+		s.sequencer(turn).freeze()
+	}
+	s.commits(origin, 4*timeout)
+	require.EqualValues(t, s.faults(), origin.replica.Status().Configuration)
+}
+
 // changesNothing checks that nobody is blamed once a cluster has linked up.
 func changesNothing(s *scene) {
 	s.startAll()

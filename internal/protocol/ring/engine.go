@@ -97,6 +97,7 @@ func (e *Engine) Wants(from cluster.ID, batch *wire.Batch) bool {
 func (e *Engine) Receive(from cluster.ID, message wire.Message) {
 	e.tick()
 	p := e.Peers.Get(from)
+	p.CalledAt = 0
 	e.env.Waive() // what went before is not this peer's doing
 	if e.env.Spend(peers.Cost(message)); !e.env.Stopped() && !e.Peers.Overdrawn(p) {
 		if err := e.handle(p, message); err != nil {

@@ -23,6 +23,9 @@ func paceMutations() []Mutation {
 		{"hidden-votes", "later proposals hide that a relay holds back votes", []Edit{
 			{"internal/protocol/ring/route/route.go", " && !r.lacksVotes(claim)", ""},
 		}, scenes("HoldBackOnlyVotes")},
+		{"unheard-answer", "a sequencer that has answered the roll call is passed over too", []Edit{
+			{"internal/protocol/ring/engine.go", "p.CalledAt = 0", ""},
+		}, Tests{pacemaker, "Unanswered"}},
 		{"eager-backoff", "faulty sequencers in a row each double the waits", []Edit{
 			{slow, "max(0, p.failures-p.faulty)", "p.failures"},
 		}, Tests{"internal/protocol/ring/pace", "BeyondF"}},

@@ -35,7 +35,9 @@ type Pacemaker struct {
 	Entered    func() // the promise's configuration has risen
 
 	complaints *agreement.Complaints
-	handOvers  int // how many more times the replica gives up the sequencer's role
+	handOvers  int                 // how many more times the replica gives up the sequencer's role
+	answered   peers.Notes[uint64] // the configuration of each peer's last call
+	calling    bool                // some calls may be open
 	lanes
 	timer
 }
@@ -45,6 +47,7 @@ type timer struct {
 	since      time.Duration // no wait counts from before this
 	repeatedAt time.Duration
 	complained bool
+	called     bool // the roll
 	timedOut   bool
 	failing    bool // the sequencer is too slow, or nearly
 	idle       bool // it does not run
@@ -52,7 +55,7 @@ type timer struct {
 
 // BeginEpoch forgets every complaint.
 func (m *Pacemaker) BeginEpoch() {
-	m.complaints, m.timer = agreement.NewComplaints(m.Ring), timer{}
+	m.complaints, m.answered, m.timer = agreement.NewComplaints(m.Ring), peers.Notes[uint64]{}, timer{}
 	m.lanes = lanes{excusedAt: make([]time.Duration, m.Ring.Size())}
 }
 
@@ -133,6 +136,8 @@ func (m *Pacemaker) reasonToComplain(waiting bool) string {
 		return "the sequencer was caught lying"
 	case sequencer.Refused && (waiting || sequencer.WasUp):
 		return "the sequencer refuses connections"
+	case m.silent(sequencer):
+		return "the sequencer has not answered a call"
 	}
 	return ""
 }

@@ -64,10 +64,13 @@ func (r *Router) SendVector(p *peers.Peer) {
 	r.Send(p.ID, &v)
 }
 
-// SendVectors keeps the successors informed.
+// SendVectors keeps the successors informed, and calls the roll.
 func (r *Router) SendVectors() {
 	if !r.Seated || r.Peers.Successors() == 0 {
 		return
+	}
+	for _, p := range r.Pacemaker.CallRoll() {
+		r.SendVector(p)
 	}
 	t, interval := &r.vectors, vectorInterval
 	if t.toAll != t.version {
@@ -119,8 +122,8 @@ func (r *Router) ReceiveVector(p *peers.Peer, v *wire.Vector) {
 		r.Succession.Help(p, v)
 	}
 	// Whoever is behind must be heard to be helped, or hear that there is more.
-	if (v.Epoch < r.Ring.Epoch || sameEpoch && (v.Current > state.Current || v.Adopted > state.Adopted)) &&
-		r.answered.Allow(p.ID, r.Now, r.Pace.Patience()) {
+	behind := v.Epoch < r.Ring.Epoch || sameEpoch && (v.Current > state.Current || v.Adopted > state.Adopted)
+	if sameEpoch && r.Pacemaker.Answers(p, v) || behind && r.answered.Allow(p.ID, r.Now, r.Pace.Patience()) {
 		r.SendVector(p)
 	}
 }
