@@ -25,25 +25,32 @@ const (
 // A gauge estimates the links' rate from the best of those in use, so that no peer
 // can lower it. A link's rate is the upper quartile of its last few samples: a sample
 // can fall short for many reasons, and a shaper lets a few bursts exceed the truth.
+// To a neighbour nearly all may, so the estimate is also held to the uplink's limit.
 type gauge struct {
 	estimate atomic.Int64
 	uplink   uplink
 
-	mutex  sync.Mutex
-	best   *probe
-	bestAt time.Time
+	mutex    sync.Mutex
+	best     *probe
+	bestRate int64
+	bestAt   time.Time
 }
 
-func (g *gauge) add(p *probe, sample int64) {
-	p.samples[p.count%len(p.samples)] = sample
+func (g *gauge) add(p *probe, s sample, now time.Time) {
+	g.uplink.add(p, s, now)
+	p.samples[p.count%len(p.samples)] = s.rate
 	p.count++
 	sorted := slices.Sorted(slices.Values(p.samples[:min(p.count, len(p.samples))]))
 	rate := sorted[len(sorted)*3/4]
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	if p == g.best || rate >= g.estimate.Load() || time.Since(g.bestAt) > bestLasts {
-		g.best, g.bestAt = p, time.Now()
-		g.estimate.Store(rate)
+	if p == g.best || rate >= g.bestRate || now.Sub(g.bestAt) > bestLasts {
+		g.best, g.bestRate, g.bestAt = p, rate, now
+	}
+	if limit := g.uplink.most(now); limit > 0 && limit < fastRate {
+		g.estimate.Store(min(g.bestRate, limit))
+	} else {
+		g.estimate.Store(g.bestRate)
 	}
 }
 
@@ -107,8 +114,7 @@ func (p *probe) sample(raw net.Conn, written int, g *gauge) {
 		rate = int64(float64(d.acked-p.last.acked) / max(d.busy-p.last.busy, time.Millisecond).Seconds())
 	}
 	if rate > 0 && !p.at.IsZero() && (unhindered || rate >= fastRate) {
-		g.add(p, rate)
-		g.uplink.add(p, rate, d.delayed || d.unsent > min(written, recordBytes), time.Now())
+		g.add(p, sample{p.bytes, rate, d.delayed || d.unsent > min(written, recordBytes)}, time.Now())
 	}
 	p.at, p.bytes, p.last = time.Now(), 0, d
 }

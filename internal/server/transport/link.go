@@ -7,11 +7,9 @@ import (
 	"log/slog"
 	"runtime"
 	"sync"
-	"time"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/stack"
-	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -62,10 +60,7 @@ func (l *link) read() error {
 			// On one processor, what the batch set off would wait until the socket ran dry.
 			runtime.Gosched()
 		}
-		if until := l.peer.pausedUntil.Load(); until != nil {
-			_ = wait.For(l.context, time.Until(*until))
-			l.peer.pausedUntil.CompareAndSwap(until, nil)
-		}
+		l.peer.sitOut(l.context)
 	}
 	return l.context.Err()
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/sign"
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
@@ -101,7 +102,7 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 		}
 		p, known := gone[member.ID]
 		if !known {
-			p = &peer{mesh: m, id: member.ID}
+			p = &peer{mesh: m, id: member.ID, repaused: wait.NewSignal()}
 		}
 		delete(gone, member.ID)
 		next[member.ID] = p
@@ -174,6 +175,7 @@ func (m *Mesh) Pause(id cluster.ID, pause time.Duration) {
 	if p := (*m.peers.Load())[id]; p != nil {
 		until := time.Now().Add(pause)
 		p.pausedUntil.Store(&until)
+		p.repaused.Raise()
 	}
 }
 
@@ -181,7 +183,7 @@ func (m *Mesh) Pause(id cluster.ID, pause time.Duration) {
 func (m *Mesh) Rate() int { return int(m.gauge.estimate.Load()) }
 
 // Uplink is the most that they carry together. It is 0 unless they have been full.
-func (m *Mesh) Uplink() int { return m.gauge.uplink.most(m.gauge.estimate.Load(), time.Now()) }
+func (m *Mesh) Uplink() int { return int(m.gauge.uplink.most(time.Now())) }
 
 // RoundTrip returns what the kernel has measured on the link to a peer, or 0.
 func (m *Mesh) RoundTrip(id cluster.ID) time.Duration {

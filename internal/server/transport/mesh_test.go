@@ -56,6 +56,23 @@ func TestLinksComeBack(t *testing.T) {
 	require.GreaterOrEqual(t, len(b.linked), 3)
 }
 
+func TestALaterPauseTakesThePlaceOfAnEarlierOne(t *testing.T) {
+	a, b := newEnd(t, 0, digest.Digest{}), newEnd(t, 1, digest.Digest{})
+	members := []cluster.Member{a.member, b.member}
+	b.SetPeers(members)
+	b.Pause(0, time.Hour)
+	a.SetPeers(members)
+	require.Eventually(t, func() bool {
+		a.Send(1, &wire.Deactivate{})
+		return len(b.received) > 0
+	}, time.Minute, 5*time.Millisecond)
+	a.Send(1, &wire.FetchHistory{})
+	b.Pause(0, 0)
+	require.Eventually(t, func() bool {
+		return len(b.received) > 0 && (<-b.received).Kind() == wire.KindFetchHistory
+	}, time.Minute, time.Millisecond)
+}
+
 func TestOnlyPinnedKeysLink(t *testing.T) {
 	member, friend := newEnd(t, 0, digest.Digest{}), newEnd(t, 1, digest.Digest{})
 	member.SetPeers([]cluster.Member{member.member, friend.member})

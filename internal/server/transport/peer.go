@@ -37,12 +37,25 @@ type peer struct {
 	id          cluster.ID
 	open        atomic.Pointer[link] // takes messages
 	pausedUntil atomic.Pointer[time.Time]
+	repaused    wait.Signal
 	turn        sync.Mutex // held by whoever calls the handler
 
 	mutex       sync.Mutex
 	member      cluster.Member // zero once it is removed
 	chosen      *link          // open, or about to be
 	stopDialing context.CancelFunc
+}
+
+// sitOut waits until the peer's pause, if it has one, or ctx has ended.
+func (p *peer) sitOut(ctx context.Context) {
+	for until := p.pausedUntil.Load(); until != nil && ctx.Err() == nil; until = p.pausedUntil.Load() {
+		select {
+		case <-time.After(time.Until(*until)):
+			p.pausedUntil.CompareAndSwap(until, nil)
+		case <-p.repaused:
+		case <-ctx.Done():
+		}
+	}
 }
 
 // update gives the peer its key and address, and dials it after delay if either is new.

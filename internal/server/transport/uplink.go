@@ -8,46 +8,99 @@ import (
 
 const (
 	// standingQueue is how long every link in use must queue before that is the uplink's doing.
-	standingQueue = 500 * time.Millisecond
+	standingQueue = 400 * time.Millisecond
 	// sampleGap is how far apart samples may be while the uplink is full.
 	sampleGap = time.Second
 	// limitDoubles is how fast a limit fades while nothing comes near it. So a link
 	// that has recovered is tried again, in steps that cost little if it has not.
 	limitDoubles = 10 * time.Second
+	// nearLimit is the share of a limit that the load must reach for it to hold.
+	nearLimit = 1.0 / 4
 )
 
-// An uplink finds the most that the links carry together. Their rates alone cannot show
-// that: a distant link that never queues delivers just what it is given, however fast it is.
-type uplink struct {
-	mutex     sync.Mutex
-	queued    map[*probe]int64 // the rates of the links that have queued
-	since     time.Time        // without a break
-	sampledAt time.Time
-	limit     float64
-	limitAt   time.Time // when the load was last near it
+// A sample is what one link has delivered since its last.
+type sample struct {
+	bytes  int
+	rate   int64 // while it had bytes under way
+	queued bool
 }
 
-func (u *uplink) add(p *probe, rate int64, queued bool, now time.Time) {
+// A run is the samples of one link in a standing queue.
+type run struct{ bytes, seconds float64 }
+
+// An uplink finds the most that the links carry together. Their rates alone cannot show that: a distant
+// link that never queues delivers just what it is given, and a shaper lets a burst through at any rate.
+type uplink struct {
+	mutex     sync.Mutex
+	queued    map[*probe]run // the links that have queued
+	since     time.Time      // without a break
+	sampledAt time.Time
+	freeAt    map[*probe]time.Time // when each link that is in use last had no queue
+
+	limit   float64
+	limitAt time.Time      // when the load was last near it
+	shownBy map[*probe]run // the links that it was measured on
+
+	sent   int // by all links
+	sentAt time.Time
+}
+
+func (u *uplink) add(p *probe, s sample, now time.Time) {
 	u.mutex.Lock()
 	defer u.mutex.Unlock()
-	if limit := u.faded(now); 2*float64(rate) >= limit {
-		u.limit, u.limitAt = limit, now
-	}
-	if !queued {
-		u.queued = nil
+	u.followLoad(s.bytes, now)
+	if !s.queued {
+		if u.queued = nil; u.freeAt == nil {
+			u.freeAt = map[*probe]time.Time{}
+		}
+		u.freeAt[p] = now
 		return
 	}
 	if u.queued == nil || now.Sub(u.sampledAt) > sampleGap {
-		u.queued, u.since = map[*probe]int64{}, now
+		u.queued, u.since = map[*probe]run{}, now
 	}
-	if u.queued[p], u.sampledAt = rate, now; now.Sub(u.since) < standingQueue {
+	sum := u.queued[p]
+	u.queued[p], u.sampledAt = run{sum.bytes + float64(s.bytes), sum.seconds + float64(s.bytes)/float64(s.rate)}, now
+	if now.Sub(u.since) < standingQueue {
 		return
 	}
-	u.limit, u.limitAt = 0, now
-	for _, rate := range u.queued {
-		u.limit += float64(rate)
+	if u.speaksForAll(u.queued, now) {
+		total := 0.0
+		for _, sum := range u.queued {
+			total += sum.bytes / sum.seconds
+		}
+		// One lost packet can stall a link for the whole span.
+		u.limit, u.limitAt, u.shownBy = max(total, u.limit*3/4), now, u.queued
 	}
 	u.queued = nil
+}
+
+// speaksForAll reports whether no other link has lately been free. Or one peer could set the limit, by being slow.
+func (u *uplink) speaksForAll(links map[*probe]run, now time.Time) bool {
+	all := true
+	for p, at := range u.freeAt {
+		if now.Sub(at) > bestLasts {
+			delete(u.freeAt, p)
+		} else if _, among := links[p]; !among {
+			all = false
+		}
+	}
+	return all
+}
+
+// followLoad keeps the limit above what the links deliver, and from fading while they come near it.
+func (u *uplink) followLoad(bytes int, now time.Time) {
+	span := now.Sub(u.sentAt)
+	if u.sent += bytes; span < sampleGap {
+		return
+	}
+	load, limit := float64(u.sent)/span.Seconds(), u.faded(now)
+	if u.sent, u.sentAt = 0, now; u.speaksForAll(u.shownBy, now) && load >= nearLimit*limit || load > limit {
+		u.limitAt = now
+		if limit > 0 {
+			u.limit = max(limit, load)
+		}
+	}
 }
 
 // faded returns the limit, or 0 if there is none.
@@ -55,15 +108,12 @@ func (u *uplink) faded(now time.Time) float64 {
 	if u.limit == 0 {
 		return 0
 	}
-	return min(u.limit*math.Exp2(float64(max(0, now.Sub(u.limitAt)-sampleGap))/float64(limitDoubles)), fastRate)
+	return min(u.limit*math.Exp2(float64(max(0, now.Sub(u.limitAt)-2*sampleGap))/float64(limitDoubles)), fastRate)
 }
 
-// most returns the limit in bytes a second, or 0. It is no less than what one link is known to carry.
-func (u *uplink) most(carried int64, now time.Time) int {
+// most returns the limit in bytes a second, or 0. From fastRate on there is none that matters.
+func (u *uplink) most(now time.Time) int64 {
 	u.mutex.Lock()
 	defer u.mutex.Unlock()
-	if limit := u.faded(now); limit > 0 {
-		return int(max(int64(limit), carried))
-	}
-	return 0
+	return int64(u.faded(now))
 }

@@ -21,8 +21,17 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/broadcast/trial.go", "trial.delivered > 0 && view.Lead == 0", "trial.delivered > 0"},
 		}, Tests{"internal/protocol/ring/broadcast", "ARaceIsWon"}},
 		{"hidden-votes", "later proposals hide that a relay holds back votes", []Edit{
-			{"internal/protocol/ring/route/route.go", " && !r.lacksVotes(claim)", ""},
+			{"internal/protocol/ring/route/upstream.go", " && !r.lacksVotes(claim)", ""},
 		}, scenes("HoldBackOnlyVotes")},
+		{"endless-welcome", "one request excuses all that a peer pushes", []Edit{
+			{"internal/protocol/ring/route/unasked.go", "case r.Pace.LinksLimit() && r.overran(u, bytes):", "case false:"},
+		}, Tests{"internal/protocol/ring/route", "ExcusesNoFlood"}},
+		{"bypassed-queues", "a queue on full links is taken for a slow source", []Edit{
+			{"internal/protocol/ring/route/upstream.go", "r.paced() && r.Meter.Loaded()", "false"},
+		}, scenes("RegainsItsSpeed")},
+		{"endless-queue", "a slow source passes for a queue for good", []Edit{
+			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return true"},
+		}, scenes("PassForAQueue")},
 		{"unheard-answer", "a sequencer that has answered the roll call is passed over too", []Edit{
 			{"internal/protocol/ring/engine.go", "p.CalledAt = 0", ""},
 		}, Tests{pacemaker, "Unanswered"}},

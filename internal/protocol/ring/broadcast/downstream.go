@@ -30,6 +30,7 @@ type Subscriber struct {
 	ownReach  uint64        // how much of its own lane it may have lost
 	servedAt  time.Duration // when it last took a batch or had none waiting
 	tookAt    time.Duration // when it last took one
+	lateAt    time.Duration // when it last took one that had committed without it
 }
 
 // Repeating reports whether the subscriber asks for things again: it had been sent its
@@ -97,6 +98,7 @@ func (d *Downstream) Demote(peer cluster.ID, until time.Duration) { d.demoted[pe
 
 // First returns who is served before all others: the nearest subscriber that
 // still takes what it is sent, and for the first time. It is nil if there is none.
+// One that is catching up yields to one that is not, since the ring goes through that.
 func (d *Downstream) First(now, patience time.Duration) (first *Subscriber) {
 	for _, s := range d.subscribers {
 		waiting := d.Waiting(s)
@@ -105,7 +107,7 @@ func (d *Downstream) First(now, patience time.Duration) (first *Subscriber) {
 		}
 		// One that claims to have everything is never waiting, and must not keep the place.
 		if !s.OwnOnly && !s.repeating && now-s.servedAt <= patience && (waiting || s.OwedRounds || now-s.tookAt <= patience) {
-			if now >= d.demoted[s.ID] {
+			if now >= d.demoted[s.ID] && (s.lateAt == 0 || now-s.lateAt > patience) {
 				return s
 			}
 			first = cmp.Or(first, s)
@@ -173,6 +175,9 @@ func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
 	} else {
 		s.sent[position]++
 		s.repeating = s.sent[position] <= s.furthest[position]
+		if d.lanes.At(position).Committed(s.sent[position]) {
+			s.lateAt = now
+		}
 		s.furthest[position] = max(s.furthest[position], s.sent[position])
 	}
 	s.clock = max(s.clock, s.turns[position])

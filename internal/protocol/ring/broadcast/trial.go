@@ -3,6 +3,8 @@ package broadcast
 import (
 	"slices"
 	"time"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
 const (
@@ -10,6 +12,8 @@ const (
 	maxStrikes = 6
 	// A replica waits this many times longer if a nearer one can mend the gap.
 	deference = 3
+	// A queue has this many patiences to drain, since a slow source looks the same.
+	queuePatience = 8
 )
 
 // startTrial tries a predecessor with an overdue claim: the one that stands by, or whose last turn is longest ago.
@@ -18,17 +22,48 @@ func (u *Upstream) startTrial(view View) {
 	for i, p := range u.predecessors {
 		switch {
 		case p.claim == nil || view.Now-p.claimedAt <= u.allowance(p, i-source, view):
+		case i >= source && u.waitsOut(p.claim, view):
 		case p == u.source:
 			p.refresh, p.claim = true, nil
-		// One that was outrun may be the only way round a source that has since turned slow.
-		case (view.Now >= p.skipUntil || p.outrun) && (u.trial == nil || u.goesBefore(p, u.trial, view)):
+		case p.mayTry(view) && (u.trial == nil || u.goesBefore(p, u.trial, view)):
 			u.trial = p
 		}
 	}
 	if u.trial != nil {
+		if view.Loaded {
+			u.trial = u.nearestUpTo(u.trial, view)
+		}
 		u.log.Debug("trying a fallback link", "peer", u.trial.id)
+		u.queue = episode{}
 		u.trial.triedAt, u.trial.delivered, u.source.delivered = view.Now, 0, 0
 	}
+}
+
+// An episode is a span of time with no long break.
+type episode struct{ began, last time.Duration }
+
+// waitsOut reports whether an overdue claim is left to a queue. To go further back
+// for it would split that predecessor's link, and so make a longer queue for the next replica.
+func (u *Upstream) waitsOut(claim *wire.Vector, view View) bool {
+	if view.Queued == nil || !view.Queued(claim) {
+		return false
+	}
+	if u.queue.last == 0 || view.Now-u.queue.last > queuePatience*view.Patience {
+		u.queue.began = view.Now
+	}
+	u.queue.last = view.Now
+	return view.Now-u.queue.began < queuePatience*view.Patience
+}
+
+// mayTry also lets in one that was outrun, which may be the only way round a source that has since turned slow.
+func (p *predecessor) mayTry(view View) bool { return view.Now >= p.skipUntil || p.outrun }
+
+// nearestUpTo prefers a nearer predecessor that is also ahead, and has not just had a turn. Only the
+// nearest one that works has a whole link to give.
+func (u *Upstream) nearestUpTo(overdue *predecessor, view View) *predecessor {
+	return u.predecessors[slices.IndexFunc(u.predecessors, func(p *predecessor) bool {
+		return p == overdue || p != u.source && p.claim != nil && p.mayTry(view) && view.Now-p.triedAt > 4*view.Patience
+	})]
 }
 
 // standsBy reports whether the replica has lately left a predecessor that had won its place,
@@ -44,6 +79,9 @@ func (u *Upstream) goesBefore(p, other *predecessor, view View) bool {
 // allowance is how long the source has to deliver what a predecessor claims, which sits that far beyond it.
 func (u *Upstream) allowance(p *predecessor, beyond int, view View) time.Duration {
 	wait, sittingOut := view.Patience, p != u.source && view.Now < p.skipUntil
+	if view.Queued != nil && beyond < 0 {
+		return wait // the queue is at the fallback link, and this one has a whole link to give
+	}
 	// A live source that lacks the same things is about to mend that itself.
 	if sittingOut || beyond > 0 && !u.standsBy(p, view) && u.source.latest != nil && view.Now-u.source.heardAt < 2*view.Patience {
 		wait *= deference
@@ -55,10 +93,10 @@ func (u *Upstream) allowance(p *predecessor, beyond int, view View) time.Duratio
 }
 
 // judgeTrial ends a trial once the claim is met. A race that the source has won so
-// far goes on, since the other began it a round trip late.
+// far goes on, since the other began it a round trip late. So does one for a queue, which the higher rate wins.
 func (u *Upstream) judgeTrial(view View) {
 	trial, covered := u.trial, view.Covers(u.trial.claim)
-	if view.Now-trial.triedAt < view.Patience && (!covered || view.Lead > 0 && trial.delivered == 0) {
+	if view.Now-trial.triedAt < view.Patience && (!covered || view.Queued != nil || view.Lead > 0 && trial.delivered == 0) {
 		return
 	}
 	if u.trial, trial.claim = nil, nil; trial == u.winner {
@@ -68,7 +106,7 @@ func (u *Upstream) judgeTrial(view View) {
 	case u.source == nil:
 		u.source = trial
 	// A race takes more than one piece of news: however slow, a member is the first to have what it signs.
-	case covered && trial.delivered > 0 && view.Lead == 0 || trial.delivered > u.source.delivered:
+	case covered && trial.delivered > 0 && view.Lead == 0 && view.Queued == nil || trial.delivered > u.source.delivered:
 		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
 		u.source.skip(view)
 		u.source.outrun = true

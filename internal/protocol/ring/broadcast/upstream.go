@@ -47,6 +47,7 @@ type Upstream struct {
 	chosenAt     time.Duration // when a trial last changed the source
 	winner       *predecessor  // of that trial, until it has had another
 	returnedAt   time.Duration // when the replica last went back to a nearer predecessor
+	queue        episode       // in which overdue claims have looked like a queue
 	log          *slog.Logger
 }
 
@@ -128,8 +129,13 @@ type View struct {
 	// that is this far ahead of it, for each seat between them.
 	Lead      time.Duration
 	Committed uint64
+	// Loaded says that the ring carries so much that a fallback link, which only gets what is spare, may be slower than a late source.
+	Loaded bool
 	// Covers reports whether the replica has all that a vector claims.
 	Covers func(*wire.Vector) bool
+	// Queued is set while the source of a loaded ring delivers. It reports whether all
+	// that the replica lacks of a vector may simply be waiting for its turn.
+	Queued func(*wire.Vector) bool
 }
 
 // Review picks the source. It reports whether it should run again soon even if

@@ -56,6 +56,7 @@ func (f *Fetcher) FetchBatches() {
 
 func (f *Fetcher) askFor(p *peers.Peer, pieces []wire.Piece) {
 	f.Welcome(p)
+	p.Owed = min(p.Owed+len(pieces), piecesInFlight)
 	f.Send(p.ID, &wire.Fetch{Epoch: f.Ring.Epoch, Pieces: pieces})
 }
 

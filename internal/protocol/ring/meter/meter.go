@@ -26,6 +26,7 @@ type Meter struct {
 	syncAt     time.Duration
 	loadAt     time.Duration
 	distanceAt time.Duration
+	capacity   capacity
 	traffic    traffic
 	lap        lap
 }
@@ -39,7 +40,10 @@ func (m *Meter) BeginEpoch() {
 	}
 }
 
-func (m *Meter) update() { m.Pace.Update(m.Ring.Size(), m.Ring.Faulty(), m.Rate()) }
+func (m *Meter) update() {
+	m.Pace.Update(m.Ring.Size(), m.Ring.Faulty(), m.Rate())
+	m.capacity.limit = m.Uplink()
+}
 
 // Sleeping notes when the engine wants its next step.
 func (m *Meter) Sleeping(until time.Duration) {
@@ -69,6 +73,7 @@ func (m *Meter) Survey() {
 	}
 	if m.Now >= m.loadAt {
 		m.loadAt = m.Now + loadInterval
+		m.followPeak()
 		m.Pace.Carries(m.load(), m.Now)
 	}
 }

@@ -12,9 +12,9 @@ const (
 	// Heartbeat is the longest that a replica sleeps.
 	Heartbeat = 2 * time.Second
 
-	// SpareShare says that while the ring successor takes traffic, all others get
-	// one part in this many of the link.
-	SpareShare = 4
+	// SpareShare says that while the ring successor takes traffic, all others are
+	// sure of one part in this many of the link.
+	SpareShare = 8
 )
 
 // A Pace holds every wait of the protocol. They follow the measured commit time,

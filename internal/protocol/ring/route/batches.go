@@ -20,7 +20,8 @@ type relay struct {
 	straight []*broadcast.Held // the latest that came or left that way, oldest first
 
 	relayedAt time.Duration // when the first subscriber last got a batch
-	sparedAt  time.Duration // when the others may have the next
+	sparedAt  time.Duration // when the others may have the next, as their share
+	idleAt    time.Duration // when the link will have carried all that it was given
 	spareTurn int
 	// Of the replica's time: for what the ring brings, and for what is asked for again.
 	fallback, repeats fetch.Share
@@ -39,22 +40,29 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 	r.relay.fresh = nil
 }
 
-// RelayBatches fills the first subscriber's link. Other subscribers and fetches
-// share what is spare, of the link and of the replica's time, since F of them may
-// be there only to use those up.
+// RelayBatches fills the first subscriber's link. Other subscribers and fetches share what
+// that leaves of the link, or else a small part of it, and of the replica's time, since F of
+// them may be there only to use those up.
 func (r *Router) RelayBatches() {
 	r.spreadLate()
 	t, first := &r.relay, r.relayFirst()
-	for !r.Stopped() && r.spareWanted(first) && r.Due(t.sparedAt) {
+	for !r.Stopped() && r.spareWanted(first) && r.Due(min(t.sparedAt, t.idleAt)) {
 		sent, worked := r.spareOne(first)
 		if !worked {
 			return
 		}
 		if r.relaying() {
-			t.sparedAt = max(t.sparedAt, r.Now-time.Millisecond) + min(pace.SpareShare*r.Pace.Transmit(sent), r.Pace.Timeout())
+			t.sparedAt = r.Now + min(pace.SpareShare*r.Meter.OnUplink(sent), r.Pace.Timeout())
+			r.occupy(sent)
 		}
 		first = r.relayFirst()
 	}
+}
+
+// occupy notes how long the uplink is taken by that many bytes. A ninth of it stays free, or the ring could never speed up.
+func (r *Router) occupy(bytes int) {
+	t := &r.relay
+	t.idleAt = min(max(t.idleAt, r.Now-time.Millisecond)+r.Meter.OnUplink(bytes)*9/8, r.Now+r.Pace.Patience())
 }
 
 // relaying reports whether the first subscriber is taking batches.
@@ -69,9 +77,11 @@ func (r *Router) busy() bool { return r.relaying() || len(r.Blocks.Rounds()) > 0
 func (r *Router) relayFirst() *broadcast.Subscriber {
 	first := r.downstream.First(r.Now, r.Pace.Patience())
 	for first != nil && r.waiting(first) {
-		if _, work := r.relayOne(first); work == 0 {
+		sent, work := r.relayOne(first)
+		if work == 0 {
 			break
 		}
+		r.occupy(sent)
 		if r.relay.relayedAt = r.Now; first.Repeating() {
 			first = r.downstream.First(r.Now, r.Pace.Patience())
 		}

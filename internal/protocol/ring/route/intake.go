@@ -1,8 +1,6 @@
 package route
 
 import (
-	"time"
-
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/protocol/engine"
 	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
@@ -10,16 +8,11 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
 )
 
-// unaskedPause is how long a peer that pushes batches unasked is not read.
-const unaskedPause = 10 * time.Second
-
 func (r *Router) wants(p *peers.Peer, batch *wire.Batch, straight bool) bool {
 	subscribed := r.upstream.Asked(p.ID) != broadcast.Off
 	if subscribed {
 		r.Fetcher.Welcome(p)
 	} else if !straight && r.Now >= p.WelcomeUntil {
-		r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
-		r.Pause(p.ID, unaskedPause)
 		return false
 	}
 	if r.Fetcher.Damaged(batch) {

@@ -41,6 +41,7 @@ type Router struct {
 	relay      relay
 	vectors    vectors
 	answered   peers.Throttle
+	pushers    peers.Notes[pusher]
 	late       bool   // the replica's last vote missed its wave
 	lapped     uint64 // how much of its own lane has been round the ring
 	prompt     int    // the weight of what has lately done so without queueing long
@@ -113,40 +114,3 @@ func (r *Router) ReceiveActivate(p *peers.Peer, message *wire.Activate) {
 
 // ReceiveDeactivate stops relaying to a peer.
 func (r *Router) ReceiveDeactivate(p *peers.Peer) { r.downstream.Deactivate(p.ID) }
-
-// ReviewUpstream checks the predecessors' claims a few times for each patience,
-// and tells them of any change.
-func (r *Router) ReviewUpstream() {
-	t, patience := &r.vectors, r.Pace.Patience()
-	paused := r.Fetcher.CatchingUp()
-	if _, _, found := r.upstream.Source(); r.Seated && !paused && (!found || t.reviewing && r.Due(t.reviewAt)) {
-		mine := r.vector()
-		// No source could bring more of a lane that fills the link, however much its origin has piled up.
-		moot := func(position int) bool {
-			return r.Evidence.Convicted(r.Ring.At(position)) || r.paced() && r.Meter.Saturates(position)
-		}
-		view, interval := broadcast.View{
-			Now: r.Now, Patience: patience, Backlog: r.Fetcher.Backlog(), Committed: mine.Committed,
-			Covers: func(claim *wire.Vector) bool { return broadcast.Covers(&mine, claim, moot) && !r.lacksVotes(claim) },
-		}, patience/4
-		if r.Pace.Lagging() {
-			view.Lead, interval = r.Pace.Lead(), min(interval, r.Pace.Lead())
-		}
-		t.reviewing = r.upstream.Review(view)
-		if t.reviewAt = r.Now + interval; t.reviewing {
-			r.Due(t.reviewAt)
-		}
-	}
-	if again := r.upstream.Ask(r.Now, patience, paused, r.ask); again {
-		r.Due(r.Now + patience/4)
-	}
-}
-
-func (r *Router) ask(id cluster.ID, mode broadcast.Mode) {
-	r.Fetcher.Welcome(r.Peers.Get(id))
-	if mode == broadcast.Off {
-		r.Send(id, &wire.Deactivate{})
-	} else {
-		r.Send(id, &wire.Activate{Vector: r.vector(), OwnOnly: mode == broadcast.Own})
-	}
-}

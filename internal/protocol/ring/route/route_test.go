@@ -24,12 +24,6 @@ func TestABatchGoesOnToSubscribersAndNeverBackToItsOrigin(t *testing.T) {
 	require.EqualValues(t, 0, relayed[0].Origin)
 }
 
-func TestAPeerThatPushesBatchesUnaskedIsPaused(t *testing.T) {
-	r := ringtest.New(t, 6, 2)
-	require.False(t, r.Router.Wants(r.Peers.Get(4), r.Others().Batch(0)))
-	require.NotZero(t, r.Paused[4])
-}
-
 func TestTheNextPredecessorIsActivatedWhenALinkCloses(t *testing.T) {
 	r := ringtest.New(t, 6, 2)
 	r.Disconnected(1, false)

@@ -59,7 +59,7 @@ func (s *Paths) open() bool { return s.Ring.Format >= 2 && s.Seated }
 // transmit returns how long the uplink takes for that many bytes. A large ring can be full
 // though most of its links never queue for long, and then shows it by slow commits.
 func (s *Paths) transmit(bytes int) time.Duration {
-	rate := s.Uplink()
+	rate := s.Meter.Limit()
 	if s.Pace.Measured() > slowCommit {
 		rate = cmp.Or(s.Rate(), rate)
 	}

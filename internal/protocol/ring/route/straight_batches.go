@@ -152,8 +152,12 @@ func (s *Paths) copiedToAll(p *peers.Peer, batch *wire.Batch) bool {
 func (s *Paths) Wants(p *peers.Peer, batch *wire.Batch) bool {
 	straight := s.cameStraight(p, batch)
 	wanted := s.wants(p, batch, straight)
-	if straight && !wanted {
+	switch {
+	case wanted: // it is counted once it is received
+	case straight:
 		s.ration(p, batch)
+	default:
+		s.count(p, batch, false)
 	}
 	return wanted
 }
@@ -163,6 +167,8 @@ func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	straight := s.cameStraight(p, batch)
 	if straight {
 		s.ration(p, batch)
+	} else {
+		defer s.count(p, batch, true)
 	}
 	return s.receiveBatch(p, batch, straight, straight && s.copiedToAll(p, batch))
 }

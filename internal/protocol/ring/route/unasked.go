@@ -1,0 +1,77 @@
+package route
+
+import (
+	"time"
+
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/broadcast"
+	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
+)
+
+// The paper's attack fills a replica's link with batches that it did not ask for. Each may well be valid
+// and new. A pusher can also get itself asked now and then, so one request must not excuse all that follows.
+
+const (
+	// unaskedPause is how long a peer that pushes batches unasked is not read.
+	unaskedPause = 10 * time.Second
+	// All that may be faulty together get one part in unaskedShare of a slow link, and unaskedBurst of it at once.
+	unaskedShare = 25
+	unaskedBurst = time.Second / 2
+	// largeInFlight is how many batches, of any size, a source may have begun when it hears that it should stop.
+	largeInFlight = 2
+)
+
+// A pusher is a peer, as one that may send more than it was asked for.
+type pusher struct {
+	feeding   bool
+	fedUntil  time.Duration // when what it relayed as the source, or on trial, has mostly come
+	tail      int           // the bytes of it that may come later still, over a crowded link
+	shutUntil time.Duration
+	debtUntil time.Duration // when it will have earned back its use of the link
+}
+
+// asked notes what a predecessor has been told to relay.
+func (r *Router) asked(p *peers.Peer, mode broadcast.Mode) {
+	r.Fetcher.Welcome(p)
+	u := r.pushers.Of(p.ID)
+	if u.feeding && mode != broadcast.Full {
+		u.fedUntil, p.Owed = r.Now+r.Pace.Patience()+unaskedBurst, max(p.Owed, largeInFlight)
+		u.tail = r.Meter.RingRate() // a second of it
+	}
+	// A pusher is as good a source as any: what it sends is then asked for.
+	if u.feeding = mode == broadcast.Full; u.feeding && r.Now < u.shutUntil {
+		u.shutUntil = 0
+		r.Pause(p.ID, 0)
+	}
+}
+
+// count sets a batch that did not come straight against what its sender was asked for, and shuts out one that pushes.
+func (r *Router) count(p *peers.Peer, batch *wire.Batch, wanted bool) {
+	mode, u, bytes := r.upstream.Asked(p.ID), r.pushers.Of(p.ID), len(batch.Bytes())
+	switch {
+	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && wanted, r.Now < u.fedUntil:
+	case mode == broadcast.Off && r.Now >= p.WelcomeUntil:
+		r.shutOut(p)
+	case u.tail >= bytes:
+		u.tail -= bytes
+	case p.Owed > 0:
+		p.Owed--
+	case r.Pace.LinksLimit() && r.overran(u, bytes):
+		r.shutOut(p)
+	}
+}
+
+// overran charges a peer for the link's time. Where links are fast, its budget of work runs out first.
+func (r *Router) overran(u *pusher, bytes int) bool {
+	share := time.Duration(unaskedShare * max(1, r.Ring.Faulty()))
+	u.debtUntil = max(u.debtUntil, r.Now) + share*r.Pace.Transmit(bytes)
+	return u.debtUntil > r.Now+unaskedShare*unaskedBurst
+}
+
+// shutOut stops reading a peer, and fetches nothing from it until it has had the time to push again.
+func (r *Router) shutOut(p *peers.Peer) {
+	r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
+	r.Pause(p.ID, unaskedPause)
+	r.pushers.Of(p.ID).shutUntil = r.Now + unaskedPause
+	r.Fetcher.Shun(p, r.Now+unaskedPause*3/2)
+}

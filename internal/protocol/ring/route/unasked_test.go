@@ -1,0 +1,121 @@
+package route_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/carousel-log/carousel/internal/log/cluster"
+	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/ringtest"
+)
+
+const slowLink = 1_000_000 // bytes a second
+
+// pushUntilPaused has a peer fill the link with one batch, and returns for how long it could.
+func pushUntilPaused(r *ringtest.Replica, from cluster.ID, batch *wire.Batch, longest time.Duration) time.Duration {
+	began := r.Time
+	for r.Paused[from] == 0 && r.Time-began < longest {
+		r.Pass(time.Duration(len(batch.Bytes())) * time.Second / slowLink)
+		if r.Wants(from, batch) {
+			r.Receive(from, batch)
+		}
+	}
+	return r.Time - began
+}
+
+func onSlowLinks(t *testing.T) (r *ringtest.Replica, full func(origin cluster.ID) *wire.Batch) {
+	r = ringtest.New(t, 11, 5)
+	r.LinkRate = slowLink
+	r.Settle()
+	o := r.Others()
+	return r, func(origin cluster.ID) *wire.Batch { return o.Batch(origin, o.Request(strings.Repeat("x", 20<<10))) }
+}
+
+// standIn makes member 3 the source for a moment, and then member 4 again.
+func standIn(r *ringtest.Replica) {
+	r.Disconnected(4, false)
+	r.Settle()
+	r.Connected(4)
+	r.Pass(time.Second)
+	r.Deliver(4, &wire.Vector{Lanes: make([]uint64, r.Ring.Size())})
+}
+
+func TestAPeerThatPushesBatchesUnaskedIsPaused(t *testing.T) {
+	r := ringtest.New(t, 6, 2)
+	require.False(t, r.Wants(4, r.Others().Batch(0)))
+	require.NotZero(t, r.Paused[4])
+}
+
+func TestTheSourceMayFillTheLink(t *testing.T) {
+	r, full := onSlowLinks(t)
+	require.GreaterOrEqual(t, pushUntilPaused(r, 4, full(0), time.Minute), time.Minute)
+}
+
+func TestAFormerSourceMayFinishButNotGoOn(t *testing.T) {
+	r, full := onSlowLinks(t)
+	standIn(r)
+	source, _, _ := r.Router.Source()
+	require.EqualValues(t, 4, source)
+	pushed := pushUntilPaused(r, 3, full(0), time.Minute)
+	require.Greater(t, pushed, time.Second/2)
+	require.Less(t, pushed, 3*time.Second)
+}
+
+func TestAFormerSourceMayFinishLargeBatches(t *testing.T) {
+	r, _ := onSlowLinks(t)
+	standIn(r)
+	o := r.Others()
+	for range 2 {
+		r.Pass(4 * time.Second)
+		r.Deliver(3, o.Batch(0, o.Request(strings.Repeat("x", 1<<20)), o.Request(strings.Repeat("y", 1<<20))))
+	}
+	require.Empty(t, r.Paused)
+}
+
+func TestABypassedPredecessorMaySendOnlyItsOwnNewBatches(t *testing.T) {
+	for name, origin := range map[string]cluster.ID{"another lane": 0, "its own again": 4} {
+		t.Run(name, func(t *testing.T) {
+			r, full := onSlowLinks(t)
+			r.Router.Paused(r.Peers.Get(4))
+			r.Settle()
+			r.Pass(time.Second)
+			for range 30 {
+				r.Receive(4, full(4))
+			}
+			require.Empty(t, r.Paused)
+			require.Less(t, pushUntilPaused(r, 4, full(origin), time.Minute), 2*time.Second)
+		})
+	}
+}
+
+func TestOneFetchExcusesNoFloodAndAPusherIsAskedNoMore(t *testing.T) {
+	r, full := onSlowLinks(t)
+	missing := full(0)
+	r.Deliver(4, r.Others().Propose(missing))
+	fetch := func() []cluster.ID {
+		r.Pass(time.Second)
+		r.Settle()
+		_, to := ringtest.Take[*wire.Fetch](r)
+		return to
+	}
+	var asked []cluster.ID
+	for len(asked) == 0 || asked[0] == 4 {
+		asked = fetch()
+	}
+	require.Less(t, pushUntilPaused(r, asked[0], full(1), time.Minute), 2*time.Second)
+	for range 12 {
+		require.NotContains(t, fetch(), asked[0])
+	}
+}
+
+func TestAPusherThatBecomesTheSourceIsReadAtOnce(t *testing.T) {
+	r, full := onSlowLinks(t)
+	require.False(t, r.Wants(3, full(0)))
+	require.NotZero(t, r.Paused[3])
+	r.Disconnected(4, false)
+	r.Settle()
+	require.Zero(t, r.Paused[3])
+}
