@@ -38,7 +38,7 @@ func TestAFullRingRegainsItsSpeedAfterAnOutage(t *testing.T) {
 	}
 }
 
-func TestASlowRelayCannotPassForAQueueForLong(t *testing.T) {
+func TestASlowRelayOfALoadedRingIsBypassedWithoutLoss(t *testing.T) {
 	s := begin(t, 11, shipped, wide(4))
 	l := newLoad(s.world, 500, false) // a quarter of a link
 	l.origins = s.machines[:5]

@@ -32,6 +32,7 @@ func (e *Engine) Disconnected(id cluster.ID, refused bool) {
 	e.Router.Disconnected(p)
 	e.Fetcher.Disconnected(p)
 	e.Server.Disconnected(p)
+	e.Pacemaker.Disconnected(p)
 }
 
 // Charge implements engine.Charger.

@@ -47,11 +47,15 @@ func (g *gauge) add(p *probe, s sample, now time.Time) {
 	if p == g.best || rate >= g.bestRate || now.Sub(g.bestAt) > bestLasts {
 		g.best, g.bestRate, g.bestAt = p, rate, now
 	}
-	if limit := g.uplink.most(now); limit > 0 && limit < fastRate {
-		g.estimate.Store(min(g.bestRate, limit))
-	} else {
-		g.estimate.Store(g.bestRate)
+	g.estimate.Store(g.uplink.bound(g.best, g.bestRate, now))
+}
+
+// most is the uplink's limit, or 0. It is no less than what one link is known to carry.
+func (g *gauge) most(now time.Time) int64 {
+	if limit := g.uplink.most(now); limit > 0 {
+		return max(limit, g.estimate.Load())
 	}
+	return 0
 }
 
 // burstBytes is the payload that a link writes before it looks for control messages again.

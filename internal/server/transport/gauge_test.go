@@ -35,8 +35,37 @@ func TestBurstsThroughAShaperDoNotCountOnceTheLinkHasBeenFull(t *testing.T) {
 		}
 	}
 	carry(time.Second, sample{50_000, 1e6, true})
-	carry(time.Minute, sample{45_000, 4e7, false})
+	carry(limitHolds*9/10, sample{45_000, 4e7, false})
 	require.InEpsilon(t, 1e6, g.estimate.Load(), 0.01)
 	carry(2*time.Minute, sample{1000, 4e7, false})
 	require.EqualValues(t, 4e7, g.estimate.Load(), "the limit has faded")
+}
+
+func TestALimitThatOneSlowPeerShowedDoesNotHoldAFastLinkDown(t *testing.T) {
+	var g gauge
+	var slow, fast probe
+	now := time.Now()
+	for end := now.Add(time.Second); now.Before(end); now = now.Add(sampleSpacing) {
+		g.add(&slow, sample{1000, 2e4, true}, now)
+	}
+	began := now
+	for ; g.estimate.Load() < fastRate && now.Sub(began) < time.Hour; now = now.Add(sampleSpacing) {
+		g.add(&fast, sample{50_000, 1e9, false}, now)
+	}
+	require.Less(t, now.Sub(began), bestLasts)
+}
+
+func TestOneStallDoesNotHoldAFastLinkAtItsLoadForGood(t *testing.T) {
+	var g gauge
+	var link probe
+	now := time.Now()
+	carry := func(span time.Duration, s sample) {
+		for end := now.Add(span); now.Before(end); now = now.Add(sampleSpacing) {
+			g.add(&link, s, now)
+		}
+	}
+	carry(time.Minute, sample{50_000, 1e9, false})
+	carry(standingQueue+2*sampleSpacing, sample{50_000, 2e5, true})
+	carry(time.Hour, sample{50_000, 1e9, false})
+	require.GreaterOrEqual(t, g.estimate.Load(), int64(fastRate))
 }

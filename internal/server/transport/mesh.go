@@ -183,7 +183,7 @@ func (m *Mesh) Pause(id cluster.ID, pause time.Duration) {
 func (m *Mesh) Rate() int { return int(m.gauge.estimate.Load()) }
 
 // Uplink is the most that they carry together. It is 0 unless they have been full.
-func (m *Mesh) Uplink() int { return int(m.gauge.uplink.most(time.Now())) }
+func (m *Mesh) Uplink() int { return int(m.gauge.most(time.Now())) }
 
 // RoundTrip returns what the kernel has measured on the link to a peer, or 0.
 func (m *Mesh) RoundTrip(id cluster.ID) time.Duration {

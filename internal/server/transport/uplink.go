@@ -14,8 +14,10 @@ const (
 	// limitDoubles is how fast a limit fades while nothing comes near it. So a link
 	// that has recovered is tried again, in steps that cost little if it has not.
 	limitDoubles = 10 * time.Second
-	// nearLimit is the share of a limit that the load must reach for it to hold.
-	nearLimit = 1.0 / 4
+	// A limit holds while the load is nearLimit of it, for up to limitHolds after the queue that showed it.
+	// That queue may have been a stall, on a link that is far faster than its load.
+	nearLimit  = 1.0 / 4
+	limitHolds = time.Minute
 )
 
 // A sample is what one link has delivered since its last.
@@ -38,7 +40,8 @@ type uplink struct {
 	freeAt    map[*probe]time.Time // when each link that is in use last had no queue
 
 	limit   float64
-	limitAt time.Time      // when the load was last near it
+	limitAt time.Time // when the load was last near it
+	shownAt time.Time
 	shownBy map[*probe]run // the links that it was measured on
 
 	sent   int // by all links
@@ -70,7 +73,7 @@ func (u *uplink) add(p *probe, s sample, now time.Time) {
 			total += sum.bytes / sum.seconds
 		}
 		// One lost packet can stall a link for the whole span.
-		u.limit, u.limitAt, u.shownBy = max(total, u.limit*3/4), now, u.queued
+		u.limit, u.limitAt, u.shownAt, u.shownBy = max(total, u.limit*3/4), now, now, u.queued
 	}
 	u.queued = nil
 }
@@ -95,11 +98,10 @@ func (u *uplink) followLoad(bytes int, now time.Time) {
 		return
 	}
 	load, limit := float64(u.sent)/span.Seconds(), u.faded(now)
-	if u.sent, u.sentAt = 0, now; u.speaksForAll(u.shownBy, now) && load >= nearLimit*limit || load > limit {
-		u.limitAt = now
-		if limit > 0 {
-			u.limit = max(limit, load)
-		}
+	u.sent, u.sentAt = 0, now
+	holds := load >= nearLimit*limit && now.Sub(u.shownAt) < limitHolds && u.speaksForAll(u.shownBy, now)
+	if limit > 0 && (holds || load > limit) {
+		u.limit, u.limitAt = max(limit, load), now
 	}
 }
 
@@ -111,9 +113,19 @@ func (u *uplink) faded(now time.Time) float64 {
 	return min(u.limit*math.Exp2(float64(max(0, now.Sub(u.limitAt)-2*sampleGap))/float64(limitDoubles)), fastRate)
 }
 
-// most returns the limit in bytes a second, or 0. From fastRate on there is none that matters.
+// most returns the limit in bytes a second, or 0.
 func (u *uplink) most(now time.Time) int64 {
 	u.mutex.Lock()
 	defer u.mutex.Unlock()
 	return int64(u.faded(now))
+}
+
+// bound holds a link's rate to the limit, if that link helped to show it. From fastRate on no limit matters.
+func (u *uplink) bound(p *probe, rate int64, now time.Time) int64 {
+	u.mutex.Lock()
+	defer u.mutex.Unlock()
+	if _, shown := u.shownBy[p]; shown && u.faded(now) < fastRate {
+		return min(rate, int64(u.faded(now)))
+	}
+	return rate
 }

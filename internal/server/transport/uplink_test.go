@@ -43,7 +43,7 @@ func TestOnlyAStandingQueueOnEveryLinkShowsALimit(t *testing.T) {
 func TestALimitHoldsUnderLoadAndFadesWithout(t *testing.T) {
 	var u measuredUplink
 	u.carry(2*standingQueue, 1, 1e6, always)
-	u.carry(time.Hour, 1, 8e5, never)
+	u.carry(limitHolds*9/10, 1, 8e5, never)
 	require.InEpsilon(t, 1e6, u.most(u.now), 0.01)
 
 	u.carry(2*sampleGap+2*limitDoubles, 1, 1e5, never)

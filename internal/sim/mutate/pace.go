@@ -27,11 +27,14 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/route/unasked.go", "case r.Pace.LinksLimit() && r.overran(u, bytes):", "case false:"},
 		}, Tests{"internal/protocol/ring/route", "ExcusesNoFlood"}},
 		{"bypassed-queues", "a queue on full links is taken for a slow source", []Edit{
-			{"internal/protocol/ring/route/upstream.go", "r.paced() && r.Meter.Loaded()", "false"},
-		}, scenes("RegainsItsSpeed")},
+			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return false"},
+		}, Tests{"internal/protocol/ring/broadcast", "WaitedOut"}},
 		{"endless-queue", "a slow source passes for a queue for good", []Edit{
 			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return true"},
-		}, scenes("PassForAQueue")},
+		}, Tests{"internal/protocol/ring/broadcast", "WaitedOut"}},
+		{"idle-link", "a fallback link gets only its share, though the link has room", []Edit{
+			{"internal/protocol/ring/route/batches.go", "min(t.sparedAt, t.idleAt)", "t.sparedAt"},
+		}, scenes("SlowRelayOfALoadedRing")},
 		{"unheard-answer", "a sequencer that has answered the roll call is passed over too", []Edit{
 			{"internal/protocol/ring/engine.go", "p.CalledAt = 0", ""},
 		}, Tests{pacemaker, "Unanswered"}},

@@ -34,7 +34,6 @@ func (u *Upstream) startTrial(view View) {
 			u.trial = u.nearestUpTo(u.trial, view)
 		}
 		u.log.Debug("trying a fallback link", "peer", u.trial.id)
-		u.queue = episode{}
 		u.trial.triedAt, u.trial.delivered, u.source.delivered = view.Now, 0, 0
 	}
 }
@@ -58,11 +57,12 @@ func (u *Upstream) waitsOut(claim *wire.Vector, view View) bool {
 // mayTry also lets in one that was outrun, which may be the only way round a source that has since turned slow.
 func (p *predecessor) mayTry(view View) bool { return view.Now >= p.skipUntil || p.outrun }
 
-// nearestUpTo prefers a nearer predecessor that is also ahead, and has not just had a turn. Only the
-// nearest one that works has a whole link to give.
+// nearestUpTo prefers a nearer predecessor that is also ahead, unless it has had a turn since
+// the overdue one. Only the nearest one that works has a whole link to give.
 func (u *Upstream) nearestUpTo(overdue *predecessor, view View) *predecessor {
+	turnAt := max(overdue.triedAt, view.Now-view.Patience<<maxStrikes)
 	return u.predecessors[slices.IndexFunc(u.predecessors, func(p *predecessor) bool {
-		return p == overdue || p != u.source && p.claim != nil && p.mayTry(view) && view.Now-p.triedAt > 4*view.Patience
+		return p == overdue || p != u.source && p.claim != nil && p.mayTry(view) && p.triedAt <= turnAt
 	})]
 }
 
@@ -110,7 +110,7 @@ func (u *Upstream) judgeTrial(view View) {
 		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
 		u.source.skip(view)
 		u.source.outrun = true
-		u.source, u.winner, u.chosenAt = trial, trial, view.Now
+		u.source, u.winner, u.chosenAt, u.queue = trial, trial, view.Now, episode{}
 	case !covered:
 		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
 		trial.skip(view)

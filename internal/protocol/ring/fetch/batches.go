@@ -56,8 +56,22 @@ func (f *Fetcher) FetchBatches() {
 
 func (f *Fetcher) askFor(p *peers.Peer, pieces []wire.Piece) {
 	f.Welcome(p)
-	p.Owed = min(p.Owed+len(pieces), piecesInFlight)
+	s := f.source(p)
+	for _, piece := range pieces {
+		s.owed = append(s.owed, name{piece.Origin, piece.Timestamp})
+	}
+	s.owed = s.owed[max(0, len(s.owed)-piecesInFlight):]
 	f.Send(p.ID, &wire.Fetch{Epoch: f.Ring.Epoch, Pieces: pieces})
+}
+
+// Answers reports whether a batch was asked of that peer, however long ago. It does so once for each request.
+func (f *Fetcher) Answers(p *peers.Peer, batch *wire.Batch) bool {
+	s := f.source(p)
+	i := slices.Index(s.owed, name{batch.Origin, batch.Timestamp})
+	if i >= 0 {
+		s.owed = slices.Delete(s.owed, i, i+1)
+	}
+	return i >= 0
 }
 
 // expireRequests frees the requests that are answered, moot or late, and counts the rest.

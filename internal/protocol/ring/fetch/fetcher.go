@@ -39,6 +39,7 @@ type source struct {
 	leadSince time.Duration // and since when
 	oldest    uint64        // the lowest height that it keeps
 	inFlight  int           // batches asked of it
+	owed      []name        // the last that were, and have not come
 	skipUntil time.Duration // it has failed to answer
 	exchange
 }

@@ -51,6 +51,9 @@ func (m *Pacemaker) Answers(p *peers.Peer, v *wire.Vector) bool {
 	return true
 }
 
+// Disconnected lets a peer call again, since it may have restarted.
+func (m *Pacemaker) Disconnected(p *peers.Peer) { *m.answered.Of(p.ID) = 0 }
+
 // silent reports whether a sequencer that has yet to begin was called a timeout ago, and has sent nothing since.
 func (m *Pacemaker) silent(sequencer *peers.Peer) bool {
 	return !m.Blocks.State.Active() && sequencer.CalledAt > 0 && m.Due(sequencer.CalledAt+m.Pace.Timeout())

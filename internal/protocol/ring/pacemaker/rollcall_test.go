@@ -43,3 +43,15 @@ func TestACallIsAnsweredOnce(t *testing.T) {
 	answers, _ := ringtest.Take[*wire.Vector](r)
 	require.Len(t, answers, 1)
 }
+
+func TestACallIsAnsweredAgainOnANewLink(t *testing.T) {
+	r := ringtest.New(t, 11, 2)
+	r.Deliver(1, r.Others().Complaints(1, 6, 7, 8))
+	call := &wire.Vector{Current: 2, Lanes: make([]uint64, 11)}
+	r.Receive(9, call)
+	r.Connected(9)
+	r.Drain()
+	r.Receive(9, call)
+	answers, _ := ringtest.Take[*wire.Vector](r)
+	require.Len(t, answers, 1)
+}

@@ -22,10 +22,10 @@ type Peer struct {
 
 	Vector       *wire.Vector  // its latest
 	WelcomeUntil time.Duration // until when batches that it was asked for may still come
-	Owed         int           // how many, beside the ring's traffic
 	CalledAt     time.Duration // when it was asked for a sign of life, if it has sent nothing since
 
 	debtUntil time.Duration // when it will have earned back the work that it caused
+	pauses
 }
 
 // A Table holds one Peer for each member that was ever heard of.

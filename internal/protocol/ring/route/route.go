@@ -49,6 +49,11 @@ type Router struct {
 
 // BeginEpoch lays out the new ring.
 func (r *Router) BeginEpoch() {
+	for _, p := range r.Peers.Linked() {
+		if r.pushers.Of(p.ID).feeding {
+			r.asked(p, broadcast.Off)
+		}
+	}
 	r.upstream = broadcast.NewUpstream(r.Ring, r.Self.ID, r.Seated, r.Log)
 	r.downstream = broadcast.NewDownstream(r.Self.ID, r.Batches.Lanes)
 	r.relay, r.vectors = relay{fallback: fetch.Share{Env: r.Env}, repeats: fetch.Share{Env: r.Env}}, vectors{}

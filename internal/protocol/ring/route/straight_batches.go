@@ -135,8 +135,7 @@ func (s *Paths) ration(p *peers.Peer, batch *wire.Batch) {
 	o.usedUntil = max(o.usedUntil, s.Now-2*demandSpan) + s.assumedCopies(batch)*straightShare/2
 	if o.usedUntil > s.Now+s.maxCopyTime() {
 		s.Log.Debug("paused a peer that sends too much straight", "peer", p.ID)
-		s.Pause(p.ID, o.usedUntil-s.Now)
-		s.Paused(p)
+		s.Peers.Hold(p, o.usedUntil-s.Now)
 	}
 }
 
@@ -164,11 +163,15 @@ func (s *Paths) Wants(p *peers.Peer, batch *wire.Batch) bool {
 
 // ReceiveBatch keeps a batch that came by either path.
 func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
-	straight := s.cameStraight(p, batch)
-	if straight {
-		s.ration(p, batch)
-	} else {
-		defer s.count(p, batch, true)
+	if !s.cameStraight(p, batch) {
+		err := s.receiveBatch(p, batch, false, false)
+		if err != nil {
+			s.shutOut(p)
+		} else {
+			s.count(p, batch, s.Batches.Held(batch.Digest()) != nil)
+		}
+		return err
 	}
-	return s.receiveBatch(p, batch, straight, straight && s.copiedToAll(p, batch))
+	s.ration(p, batch)
+	return s.receiveBatch(p, batch, true, s.copiedToAll(p, batch))
 }

@@ -26,7 +26,7 @@ type pusher struct {
 	feeding   bool
 	fedUntil  time.Duration // when what it relayed as the source, or on trial, has mostly come
 	tail      int           // the bytes of it that may come later still, over a crowded link
-	shutUntil time.Duration
+	large     int           // and how many batches beyond those
 	debtUntil time.Duration // when it will have earned back its use of the link
 }
 
@@ -35,27 +35,27 @@ func (r *Router) asked(p *peers.Peer, mode broadcast.Mode) {
 	r.Fetcher.Welcome(p)
 	u := r.pushers.Of(p.ID)
 	if u.feeding && mode != broadcast.Full {
-		u.fedUntil, p.Owed = r.Now+r.Pace.Patience()+unaskedBurst, max(p.Owed, largeInFlight)
+		u.fedUntil, u.large = r.Now+r.Pace.Patience()+unaskedBurst, largeInFlight
 		u.tail = r.Meter.RingRate() // a second of it
 	}
 	// A pusher is as good a source as any: what it sends is then asked for.
-	if u.feeding = mode == broadcast.Full; u.feeding && r.Now < u.shutUntil {
-		u.shutUntil = 0
-		r.Pause(p.ID, 0)
+	if u.feeding = mode == broadcast.Full; u.feeding {
+		r.Peers.Admit(p)
 	}
 }
 
 // count sets a batch that did not come straight against what its sender was asked for, and shuts out one that pushes.
-func (r *Router) count(p *peers.Peer, batch *wire.Batch, wanted bool) {
+func (r *Router) count(p *peers.Peer, batch *wire.Batch, kept bool) {
 	mode, u, bytes := r.upstream.Asked(p.ID), r.pushers.Of(p.ID), len(batch.Bytes())
 	switch {
-	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && wanted, r.Now < u.fedUntil:
+	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && kept, r.Now < u.fedUntil:
 	case mode == broadcast.Off && r.Now >= p.WelcomeUntil:
 		r.shutOut(p)
+	case r.Fetcher.Answers(p, batch):
 	case u.tail >= bytes:
 		u.tail -= bytes
-	case p.Owed > 0:
-		p.Owed--
+	case u.large > 0:
+		u.large--
 	case r.Pace.LinksLimit() && r.overran(u, bytes):
 		r.shutOut(p)
 	}
@@ -71,7 +71,7 @@ func (r *Router) overran(u *pusher, bytes int) bool {
 // shutOut stops reading a peer, and fetches nothing from it until it has had the time to push again.
 func (r *Router) shutOut(p *peers.Peer) {
 	r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
-	r.Pause(p.ID, unaskedPause)
-	r.pushers.Of(p.ID).shutUntil = r.Now + unaskedPause
+	r.Peers.ShutOut(p, r.Now+unaskedPause)
+	r.Paused(p)
 	r.Fetcher.Shun(p, r.Now+unaskedPause*3/2)
 }

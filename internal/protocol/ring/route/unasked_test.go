@@ -119,3 +119,61 @@ func TestAPusherThatBecomesTheSourceIsReadAtOnce(t *testing.T) {
 	r.Settle()
 	require.Zero(t, r.Paused[3])
 }
+
+func large(o *ringtest.Others, origin cluster.ID) *wire.Batch {
+	return o.Batch(origin, o.Request(strings.Repeat("x", 1<<20)))
+}
+
+func TestABypassedPredecessorCannotFillTheLinkWithForgeriesOfItsOwn(t *testing.T) {
+	r, _ := onSlowLinks(t)
+	r.Router.Paused(r.Peers.Get(4))
+	r.Settle()
+	r.Pass(time.Second)
+	forged := large(r.Others(), 4)
+	forged.Signature[0] ^= 1
+	pushed := pushUntilPaused(r, 4, forged, 2*time.Minute)
+	require.Nil(t, r.Batches.Held(forged.Digest()))
+	require.Less(t, pushed, 10*time.Second)
+}
+
+func TestAFetchExcusesOnlyWhatWasAskedFor(t *testing.T) {
+	r, full := onSlowLinks(t)
+	junk := large(r.Others(), 1)
+	r.Deliver(4, junk)
+	r.Deliver(4, r.Others().Propose(full(0)))
+	var asked cluster.ID
+	for p := false; !p; {
+		r.Pass(time.Second)
+		r.Settle()
+		if _, to := ringtest.Take[*wire.Fetch](r); len(to) > 0 && to[0] != 4 {
+			asked, p = to[0], true
+		}
+	}
+	require.Less(t, pushUntilPaused(r, asked, junk, time.Minute), 3*time.Second)
+}
+
+func TestAPauseForWorkDoesNotShortenOneForPushing(t *testing.T) {
+	r, _ := onSlowLinks(t)
+	batch := large(r.Others(), 0)
+	for r.Paused[8] == 0 {
+		r.Receive(8, &wire.Complaints{Complaints: []wire.Complaint{{Configuration: 9}}})
+	}
+	began := r.Time
+	r.Pass(r.Paused[8])
+	for r.Peers.Get(8).InDebtUntil() < r.Time+2*time.Second-time.Millisecond {
+		r.Receive(8, &wire.Deactivate{})
+	}
+	require.False(t, r.Wants(8, batch))
+	require.GreaterOrEqual(t, r.Paused[8], 10*time.Second, "after %v", r.Time-began)
+}
+
+func TestTheSourceOfTheLastEpochMayFinish(t *testing.T) {
+	r, full := onSlowLinks(t)
+	r.Router.Paused(r.Peers.Get(4))
+	r.Settle()
+	source, _, _ := r.Router.Source()
+	require.EqualValues(t, 3, source)
+	r.Router.BeginEpoch()
+	r.Settle()
+	require.Greater(t, pushUntilPaused(r, 3, full(0), time.Minute), time.Second/2)
+}

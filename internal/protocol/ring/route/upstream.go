@@ -53,6 +53,8 @@ func (r *Router) moot(position int) bool {
 func (r *Router) queued(mine wire.Vector, claim *wire.Vector) bool {
 	if len(r.Blocks.Decided()) > 0 || len(r.Blocks.Rounds()) > len(r.Blocks.Accepted()) {
 		mine.Committed = max(claim.Committed, claim.Proposed)
+	} else if r.lacksVotes(claim) {
+		return false
 	}
 	return broadcast.Covers(&mine, claim, func(position int) bool { return r.moot(position) || r.Meter.HasItsTurns(position) })
 }
