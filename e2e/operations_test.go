@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/carousel-log/carousel/internal/base/files"
 	"github.com/carousel-log/carousel/internal/settings/config"
 )
 
@@ -62,7 +63,7 @@ func (c *testbed) giveCertificate(id int, end time.Time) *x509.CertPool {
 	check(c.t, err)
 	text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: encoded})
 	check(c.t, config.SaveKey(c.replica(id).Path(config.CertificateKeyFile), key))
-	check(c.t, config.WriteFile(c.replica(id).Path(config.CertificateFile), text, config.Public))
+	check(c.t, files.Replace(c.replica(id).Path(config.CertificateFile), text, config.Public))
 	trusted := x509.NewCertPool()
 	trusted.AppendCertsFromPEM(text)
 	return trusted

@@ -74,7 +74,7 @@ func (s *Server) checkClusterFile() error {
 	path := r.Path(config.ClusterFile)
 	text, err := files.Read(path)
 	if err == nil {
-		err = config.WriteFile(path, text, config.Public)
+		err = files.Replace(path, text, config.Public)
 	}
 	if err == nil || disk.IsFull(err) {
 		return nil

@@ -2,8 +2,6 @@ package config
 
 import (
 	"io/fs"
-
-	"github.com/carousel-log/carousel/internal/base/files"
 )
 
 // The names of files in a cluster's directory and in a replica's.
@@ -26,8 +24,3 @@ const (
 	Public  fs.FileMode = 0o644
 	Private fs.FileMode = 0o600
 )
-
-// WriteFile replaces a file durably, and leaves it to those who could read it before.
-func WriteFile(path string, data []byte, mode fs.FileMode) error {
-	return files.Replace(path, data, mode)
-}
