@@ -1,8 +1,6 @@
 package config
 
-import (
-	"io/fs"
-)
+import "io/fs"
 
 // The names of files in a cluster's directory and in a replica's.
 const (
