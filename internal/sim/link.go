@@ -168,6 +168,8 @@ func (l *link) deliver() {
 
 // hold delivers nothing for a while.
 func (l *link) hold(span time.Duration) {
-	l.heldUntil = l.world().now + span
-	l.world().after(span, l.deliver)
+	if w := l.world(); w.now+span > l.heldUntil {
+		l.heldUntil = w.now + span
+		w.after(span, l.deliver)
+	}
 }

@@ -247,6 +247,13 @@ func (p *process) Pause(peer cluster.ID, pause time.Duration) {
 	}
 }
 
+// Bar implements engine.Network. A liar keeps its links, since it may have asked behind its engine's back.
+func (p *process) Bar(peer cluster.ID, span time.Duration) {
+	if l, w := p.link(peer), p.machine.world; l != nil && p.machine.correct() {
+		w.after(span, w.separate([]*machine{p.machine}, []*machine{l.to.machine}, time.Millisecond))
+	}
+}
+
 // Rate implements engine.Network.
 func (p *process) Rate() int { return p.machine.world.rate }
 

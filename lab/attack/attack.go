@@ -81,7 +81,14 @@ func (d *drainer) Send(to cluster.ID, message wire.Message) {
 	}
 }
 
-// Pause keeps reading the victim, whose batches the engine takes for unasked.
+// Bar keeps the link with the victim, whose batches the engine takes for unasked.
+func (d *drainer) Bar(peer cluster.ID, span time.Duration) {
+	if peer != Victim {
+		d.Network.Bar(peer, span)
+	}
+}
+
+// Pause keeps reading it.
 func (d *drainer) Pause(peer cluster.ID, pause time.Duration) {
 	if peer != Victim {
 		d.Network.Pause(peer, pause)

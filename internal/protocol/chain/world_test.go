@@ -153,6 +153,7 @@ func (m *machine) Send(to cluster.ID, message wire.Message) {
 }
 
 func (m *machine) Room(to cluster.ID) bool          { return m.links[to] != nil && len(m.links[to].batches) < 3 }
+func (*machine) Bar(cluster.ID, time.Duration)      {}
 func (*machine) Pause(cluster.ID, time.Duration)    {}
 func (*machine) RoundTrip(cluster.ID) time.Duration { return 0 }
 func (*machine) Uplink() int                        { return 0 }

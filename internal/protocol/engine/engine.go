@@ -59,8 +59,11 @@ type Network interface {
 	// Room reports whether the link is up and can take another batch. A batch
 	// sent after Room returned true never overflows the queue.
 	Room(to cluster.ID) bool
-	// Pause stops reading from a peer that wastes the replica's time. It takes the place of any earlier pause.
+	// Pause stops reading from a peer that wastes the replica's time.
 	Pause(peer cluster.ID, pause time.Duration)
+	// Bar ends the link with a peer that wastes the replica's bandwidth, and makes none for a while.
+	// A pause would still let it fill a receive window, and another on each new link.
+	Bar(peer cluster.ID, span time.Duration)
 	// Rate estimates the bytes a second that links carry. It is 0 until it is known,
 	// and far too low while a distant link has little to carry.
 	Rate() int

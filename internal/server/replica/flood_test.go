@@ -36,6 +36,7 @@ const (
 // deafLinks let a member go on reading the answers that its own engine never asked for.
 type deafLinks struct{ engine.Network }
 
+func (deafLinks) Bar(cluster.ID, time.Duration)   {}
 func (deafLinks) Pause(cluster.ID, time.Duration) {}
 
 func startSix(b *testing.B) (servers []*Server) {

@@ -45,12 +45,15 @@ func (m *Mesh) answer(raw net.Conn) error {
 	return m.open(raw, tls.Server, func(l *link) error {
 		key, verdict := m.identify(l.secure.ConnectionState())
 		if verdict == welcome {
+			verdict = stranger
 			for _, p := range *m.peers.Load() {
-				if p.holds(key) {
+				if !p.holds(key) {
+					continue
+				} else if !p.barred() {
 					return m.settle(l, p, key, false)
 				}
+				verdict = barred
 			}
-			verdict = stranger
 		}
 		if l.greet(verdict) == nil {
 			// Closing with bytes unread would reset the connection and lose the verdict.

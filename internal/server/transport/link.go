@@ -7,9 +7,11 @@ import (
 	"log/slog"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/base/stack"
+	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
@@ -60,7 +62,10 @@ func (l *link) read() error {
 			// On one processor, what the batch set off would wait until the socket ran dry.
 			runtime.Gosched()
 		}
-		l.peer.sitOut(l.context)
+		if until := l.peer.pausedUntil.Load(); until != nil {
+			_ = wait.For(l.context, time.Until(*until))
+			l.peer.pausedUntil.CompareAndSwap(until, nil)
+		}
 	}
 	return l.context.Err()
 }

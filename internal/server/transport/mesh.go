@@ -17,7 +17,6 @@ import (
 
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/base/sign"
-	"github.com/carousel-log/carousel/internal/base/wait"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
@@ -102,7 +101,7 @@ func (m *Mesh) SetPeers(members []cluster.Member) {
 		}
 		p, known := gone[member.ID]
 		if !known {
-			p = &peer{mesh: m, id: member.ID, repaused: wait.NewSignal()}
+			p = &peer{mesh: m, id: member.ID}
 		}
 		delete(gone, member.ID)
 		next[member.ID] = p
@@ -175,7 +174,13 @@ func (m *Mesh) Pause(id cluster.ID, pause time.Duration) {
 	if p := (*m.peers.Load())[id]; p != nil {
 		until := time.Now().Add(pause)
 		p.pausedUntil.Store(&until)
-		p.repaused.Raise()
+	}
+}
+
+// Bar ends the link with a peer, and makes none for a while.
+func (m *Mesh) Bar(id cluster.ID, span time.Duration) {
+	if p := (*m.peers.Load())[id]; p != nil {
+		p.bar(span)
 	}
 }
 

@@ -56,21 +56,18 @@ func TestLinksComeBack(t *testing.T) {
 	require.GreaterOrEqual(t, len(b.linked), 3)
 }
 
-func TestALaterPauseTakesThePlaceOfAnEarlierOne(t *testing.T) {
+func TestABarredPeerHasNoLinkUntilItsTimeIsUp(t *testing.T) {
 	a, b := newEnd(t, 0, digest.Digest{}), newEnd(t, 1, digest.Digest{})
 	members := []cluster.Member{a.member, b.member}
-	b.SetPeers(members)
-	b.Pause(0, time.Hour)
 	a.SetPeers(members)
-	require.Eventually(t, func() bool {
-		a.Send(1, &wire.Deactivate{})
-		return len(b.received) > 0
-	}, time.Minute, 5*time.Millisecond)
-	a.Send(1, &wire.FetchHistory{})
-	b.Pause(0, 0)
-	require.Eventually(t, func() bool {
-		return len(b.received) > 0 && (<-b.received).Kind() == wire.KindFetchHistory
-	}, time.Minute, time.Millisecond)
+	b.SetPeers(members)
+	<-b.linked
+	b.Bar(0, time.Hour)
+	require.Eventually(t, func() bool { return !a.Room(1) && !b.Room(0) }, time.Minute, time.Millisecond)
+	require.ErrorContains(t, a.dial(t.Context(), &peer{mesh: a.Mesh}, b.member), "barred")
+
+	b.Bar(0, 0)
+	require.Eventually(t, func() bool { return a.Room(1) && b.Room(0) }, time.Minute, time.Millisecond)
 }
 
 func TestOnlyPinnedKeysLink(t *testing.T) {

@@ -37,25 +37,13 @@ type peer struct {
 	id          cluster.ID
 	open        atomic.Pointer[link] // takes messages
 	pausedUntil atomic.Pointer[time.Time]
-	repaused    wait.Signal
 	turn        sync.Mutex // held by whoever calls the handler
 
 	mutex       sync.Mutex
 	member      cluster.Member // zero once it is removed
 	chosen      *link          // open, or about to be
+	barredUntil time.Time
 	stopDialing context.CancelFunc
-}
-
-// sitOut waits until the peer's pause, if it has one, or ctx has ended.
-func (p *peer) sitOut(ctx context.Context) {
-	for until := p.pausedUntil.Load(); until != nil && ctx.Err() == nil; until = p.pausedUntil.Load() {
-		select {
-		case <-time.After(time.Until(*until)):
-			p.pausedUntil.CompareAndSwap(until, nil)
-		case <-p.repaused:
-		case <-ctx.Done():
-		}
-	}
 }
 
 // update gives the peer its key and address, and dials it after delay if either is new.
@@ -92,6 +80,20 @@ func (p *peer) reset() {
 	}
 }
 
+func (p *peer) bar(span time.Duration) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if p.barredUntil = time.Now().Add(span); p.chosen != nil {
+		p.chosen.fail(errors.New("it sends what it was not asked for"))
+	}
+}
+
+func (p *peer) barred() bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return time.Now().Before(p.barredUntil)
+}
+
 func (p *peer) holds(key sign.PublicKey) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
@@ -107,7 +109,7 @@ func (p *peer) startDialing(delay time.Duration) {
 	if p.stopDialing = cancel; p.mesh.suspended.Load() {
 		return
 	}
-	member := p.member
+	member, delay := p.member, max(delay, time.Until(p.barredUntil))
 	p.mesh.tasks.Go(func() { p.keepDialing(ctx, member, delay) })
 }
 
@@ -155,7 +157,7 @@ func (p *peer) reportRefusal(ctx context.Context, refused bool) bool {
 func (p *peer) adopt(l *link, key sign.PublicKey, keep func(present *link) bool) bool {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if p.member.Key != key || p.mesh.suspended.Load() || p.chosen != nil && keep(p.chosen) {
+	if p.member.Key != key || p.mesh.suspended.Load() || time.Now().Before(p.barredUntil) || p.chosen != nil && keep(p.chosen) {
 		return false
 	}
 	if p.chosen != nil {

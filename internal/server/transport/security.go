@@ -64,6 +64,7 @@ const (
 	stranger
 	otherCluster
 	otherVersion
+	barred
 )
 
 func (v verdict) err() error {
@@ -78,6 +79,8 @@ func (v verdict) err() error {
 		return fmt.Errorf("%w: the two replicas belong to different clusters", errRejected)
 	case otherVersion:
 		return fmt.Errorf("%w: the two replicas share no version of the link protocol", errRejected)
+	case barred:
+		return fmt.Errorf("%w: the dialing replica is barred for a while, since it sent batches that were not asked for", errRejected)
 	}
 	return fmt.Errorf("%w for reason %d, which this version does not know", errRejected, v)
 }

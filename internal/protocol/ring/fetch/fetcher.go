@@ -139,9 +139,4 @@ func (f *Fetcher) knowsLog(p *peers.Peer) bool {
 }
 
 // skip leaves out for a while a peer that has failed to answer.
-func (f *Fetcher) skip(p *peers.Peer) { f.Shun(p, f.Now+4*f.Pace.Patience()) }
-
-// Shun leaves a peer out until then.
-func (f *Fetcher) Shun(p *peers.Peer, until time.Duration) {
-	f.source(p).skipUntil = max(f.source(p).skipUntil, until)
-}
+func (f *Fetcher) skip(p *peers.Peer) { f.source(p).skipUntil = f.Now + 4*f.Pace.Patience() }

@@ -68,7 +68,8 @@ func (t *Table) Charge(p *Peer, work time.Duration) {
 	// The cap keeps a correct peer that had a bad moment from being shut out for long.
 	if p.debtUntil = min(max(p.debtUntil, t.Now)+t.earning(work), t.Now+2*limit); p.debtUntil > t.Now+limit {
 		t.Log.Debug("paused a peer that floods", "peer", p.ID)
-		t.Hold(p, p.debtUntil-t.Now-limit+limit/16)
+		t.Pause(p.ID, p.debtUntil-t.Now-limit+limit/16)
+		t.Paused(p)
 	}
 }
 

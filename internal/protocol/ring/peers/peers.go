@@ -25,7 +25,6 @@ type Peer struct {
 	CalledAt     time.Duration // when it was asked for a sign of life, if it has sent nothing since
 
 	debtUntil time.Duration // when it will have earned back the work that it caused
-	pauses
 }
 
 // A Table holds one Peer for each member that was ever heard of.

@@ -32,7 +32,7 @@ type Replica struct {
 	Ring                 *cluster.Ring
 	Time                 time.Duration
 	Sent                 []Sent
-	Paused               map[cluster.ID]time.Duration
+	Paused, Barred       map[cluster.ID]time.Duration
 	Length               uint64 // committed
 	NoRoom               bool
 	LinkRate, UplinkRate int
@@ -58,7 +58,7 @@ func NewThird(t testing.TB, size int, self cluster.ID) *Replica {
 }
 
 func start(t testing.TB, files disk.FS, members *cluster.Ring, self cluster.ID) *Replica {
-	r := &Replica{Ring: members, Time: time.Hour, Paused: map[cluster.ID]time.Duration{}, t: t}
+	r := &Replica{Ring: members, Time: time.Hour, Paused: map[cluster.ID]time.Duration{}, Barred: map[cluster.ID]time.Duration{}, t: t}
 	require.NoError(t, store.Create(files, r.Ring.Cluster))
 	opened, recovered, err := store.Open(files, store.Options{History: cluster.History{r.Ring.Membership}, Verifier: sign.Ed25519})
 	require.NoError(t, err)
@@ -151,6 +151,7 @@ func (h host) Send(to cluster.ID, message wire.Message) {
 }
 func (h host) Room(cluster.ID) bool                       { return !h.r.NoRoom }
 func (h host) Pause(peer cluster.ID, pause time.Duration) { h.r.Paused[peer] = pause }
+func (h host) Bar(peer cluster.ID, span time.Duration)    { h.r.Barred[peer] = span }
 func (h host) Rate() int                                  { return h.r.LinkRate }
 func (h host) Uplink() int                                { return h.r.UplinkRate }
 func (h host) RoundTrip(id cluster.ID) time.Duration      { return h.r.Trips[id] }

@@ -135,7 +135,8 @@ func (s *Paths) ration(p *peers.Peer, batch *wire.Batch) {
 	o.usedUntil = max(o.usedUntil, s.Now-2*demandSpan) + s.assumedCopies(batch)*straightShare/2
 	if o.usedUntil > s.Now+s.maxCopyTime() {
 		s.Log.Debug("paused a peer that sends too much straight", "peer", p.ID)
-		s.Peers.Hold(p, o.usedUntil-s.Now)
+		s.Pause(p.ID, o.usedUntil-s.Now)
+		s.Paused(p)
 	}
 }
 
@@ -166,7 +167,7 @@ func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 	if !s.cameStraight(p, batch) {
 		err := s.receiveBatch(p, batch, false, false)
 		if err != nil {
-			s.shutOut(p)
+			s.bar(p)
 		} else {
 			s.count(p, batch, s.Batches.Held(batch.Digest()) != nil)
 		}

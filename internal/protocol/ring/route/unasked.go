@@ -12,8 +12,8 @@ import (
 // and new. A pusher can also get itself asked now and then, so one request must not excuse all that follows.
 
 const (
-	// unaskedPause is how long a peer that pushes batches unasked is not read.
-	unaskedPause = 10 * time.Second
+	// A peer that pushes batches has no link for firstBar, which doubles each time up to longestBar.
+	firstBar, longestBar = 10 * time.Second, 160 * time.Second
 	// All that may be faulty together get one part in unaskedShare of a slow link, and unaskedBurst of it at once.
 	unaskedShare = 25
 	unaskedBurst = time.Second / 2
@@ -23,11 +23,13 @@ const (
 
 // A pusher is a peer, as one that may send more than it was asked for.
 type pusher struct {
-	feeding   bool
-	fedUntil  time.Duration // when what it relayed as the source, or on trial, has mostly come
-	tail      int           // the bytes of it that may come later still, over a crowded link
-	large     int           // and how many batches beyond those
-	debtUntil time.Duration // when it will have earned back its use of the link
+	feeding     bool
+	fedUntil    time.Duration // when what it relayed as the source, or on trial, has mostly come
+	tail        int           // the bytes of it that may come later still, over a crowded link
+	large       int           // and how many batches beyond those
+	barredFor   time.Duration // the last time
+	barredUntil time.Duration
+	debtUntil   time.Duration // when it will have earned back its use of the link
 }
 
 // asked notes what a predecessor has been told to relay.
@@ -38,26 +40,23 @@ func (r *Router) asked(p *peers.Peer, mode broadcast.Mode) {
 		u.fedUntil, u.large = r.Now+r.Pace.Patience()+unaskedBurst, largeInFlight
 		u.tail = r.Meter.RingRate() // a second of it
 	}
-	// A pusher is as good a source as any: what it sends is then asked for.
-	if u.feeding = mode == broadcast.Full; u.feeding {
-		r.Peers.Admit(p)
-	}
+	u.feeding = mode == broadcast.Full
 }
 
-// count sets a batch that did not come straight against what its sender was asked for, and shuts out one that pushes.
+// count sets a batch that did not come straight against what its sender was asked for, and bars one that pushes.
 func (r *Router) count(p *peers.Peer, batch *wire.Batch, kept bool) {
 	mode, u, bytes := r.upstream.Asked(p.ID), r.pushers.Of(p.ID), len(batch.Bytes())
 	switch {
 	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && kept, r.Now < u.fedUntil:
 	case mode == broadcast.Off && r.Now >= p.WelcomeUntil:
-		r.shutOut(p)
+		r.bar(p)
 	case r.Fetcher.Answers(p, batch):
 	case u.tail >= bytes:
 		u.tail -= bytes
 	case u.large > 0:
 		u.large--
 	case r.Pace.LinksLimit() && r.overran(u, bytes):
-		r.shutOut(p)
+		r.bar(p)
 	}
 }
 
@@ -68,10 +67,16 @@ func (r *Router) overran(u *pusher, bytes int) bool {
 	return u.debtUntil > r.Now+unaskedShare*unaskedBurst
 }
 
-// shutOut stops reading a peer, and fetches nothing from it until it has had the time to push again.
-func (r *Router) shutOut(p *peers.Peer) {
-	r.Log.Debug("paused a peer that pushes batches unasked", "peer", p.ID)
-	r.Peers.ShutOut(p, r.Now+unaskedPause)
-	r.Paused(p)
-	r.Fetcher.Shun(p, r.Now+unaskedPause*3/2)
+// bar ends a pusher's link. What it has queued goes with that, so a correct peer that was late is barred only once.
+func (r *Router) bar(p *peers.Peer) {
+	u := r.pushers.Of(p.ID)
+	if r.Now < u.barredUntil {
+		return
+	} else if r.Now > u.barredUntil+longestBar {
+		u.barredFor = 0
+	}
+	u.barredFor = min(max(firstBar, 2*u.barredFor), longestBar)
+	u.barredUntil = r.Now + u.barredFor
+	r.Log.Warn("barred a member that sends batches unasked", "member", p.ID, "for", u.barredFor)
+	r.Bar(p.ID, u.barredFor)
 }

@@ -14,10 +14,10 @@ import (
 
 const slowLink = 1_000_000 // bytes a second
 
-// pushUntilPaused has a peer fill the link with one batch, and returns for how long it could.
-func pushUntilPaused(r *ringtest.Replica, from cluster.ID, batch *wire.Batch, longest time.Duration) time.Duration {
+// pushUntilBarred has a peer fill the link with one batch, and returns for how long it could.
+func pushUntilBarred(r *ringtest.Replica, from cluster.ID, batch *wire.Batch, longest time.Duration) time.Duration {
 	began := r.Time
-	for r.Paused[from] == 0 && r.Time-began < longest {
+	for r.Barred[from] == 0 && r.Time-began < longest {
 		r.Pass(time.Duration(len(batch.Bytes())) * time.Second / slowLink)
 		if r.Wants(from, batch) {
 			r.Receive(from, batch)
@@ -43,15 +43,15 @@ func standIn(r *ringtest.Replica) {
 	r.Deliver(4, &wire.Vector{Lanes: make([]uint64, r.Ring.Size())})
 }
 
-func TestAPeerThatPushesBatchesUnaskedIsPaused(t *testing.T) {
+func TestAPeerThatPushesBatchesUnaskedIsBarred(t *testing.T) {
 	r := ringtest.New(t, 6, 2)
 	require.False(t, r.Wants(4, r.Others().Batch(0)))
-	require.NotZero(t, r.Paused[4])
+	require.NotZero(t, r.Barred[4])
 }
 
 func TestTheSourceMayFillTheLink(t *testing.T) {
 	r, full := onSlowLinks(t)
-	require.GreaterOrEqual(t, pushUntilPaused(r, 4, full(0), time.Minute), time.Minute)
+	require.GreaterOrEqual(t, pushUntilBarred(r, 4, full(0), time.Minute), time.Minute)
 }
 
 func TestAFormerSourceMayFinishButNotGoOn(t *testing.T) {
@@ -59,7 +59,7 @@ func TestAFormerSourceMayFinishButNotGoOn(t *testing.T) {
 	standIn(r)
 	source, _, _ := r.Router.Source()
 	require.EqualValues(t, 4, source)
-	pushed := pushUntilPaused(r, 3, full(0), time.Minute)
+	pushed := pushUntilBarred(r, 3, full(0), time.Minute)
 	require.Greater(t, pushed, time.Second/2)
 	require.Less(t, pushed, 3*time.Second)
 }
@@ -72,7 +72,7 @@ func TestAFormerSourceMayFinishLargeBatches(t *testing.T) {
 		r.Pass(4 * time.Second)
 		r.Deliver(3, o.Batch(0, o.Request(strings.Repeat("x", 1<<20)), o.Request(strings.Repeat("y", 1<<20))))
 	}
-	require.Empty(t, r.Paused)
+	require.Empty(t, r.Barred)
 }
 
 func TestABypassedPredecessorMaySendOnlyItsOwnNewBatches(t *testing.T) {
@@ -85,39 +85,22 @@ func TestABypassedPredecessorMaySendOnlyItsOwnNewBatches(t *testing.T) {
 			for range 30 {
 				r.Receive(4, full(4))
 			}
-			require.Empty(t, r.Paused)
-			require.Less(t, pushUntilPaused(r, 4, full(origin), time.Minute), 2*time.Second)
+			require.Empty(t, r.Barred)
+			require.Less(t, pushUntilBarred(r, 4, full(origin), time.Minute), 2*time.Second)
 		})
 	}
 }
 
-func TestOneFetchExcusesNoFloodAndAPusherIsAskedNoMore(t *testing.T) {
+func TestAPusherIsBarredForLongerEachTime(t *testing.T) {
 	r, full := onSlowLinks(t)
-	missing := full(0)
-	r.Deliver(4, r.Others().Propose(missing))
-	fetch := func() []cluster.ID {
-		r.Pass(time.Second)
-		r.Settle()
-		_, to := ringtest.Take[*wire.Fetch](r)
-		return to
+	var spans []time.Duration
+	for _, quiet := range []time.Duration{0, 0, 0, 0, 0, 0, time.Hour} {
+		r.Pass(r.Barred[8] + quiet)
+		r.Wants(8, full(0))
+		r.Wants(8, full(0)) // it was already under way
+		spans = append(spans, r.Barred[8]/time.Second)
 	}
-	var asked []cluster.ID
-	for len(asked) == 0 || asked[0] == 4 {
-		asked = fetch()
-	}
-	require.Less(t, pushUntilPaused(r, asked[0], full(1), time.Minute), 2*time.Second)
-	for range 12 {
-		require.NotContains(t, fetch(), asked[0])
-	}
-}
-
-func TestAPusherThatBecomesTheSourceIsReadAtOnce(t *testing.T) {
-	r, full := onSlowLinks(t)
-	require.False(t, r.Wants(3, full(0)))
-	require.NotZero(t, r.Paused[3])
-	r.Disconnected(4, false)
-	r.Settle()
-	require.Zero(t, r.Paused[3])
+	require.Equal(t, []time.Duration{10, 20, 40, 80, 160, 160, 10}, spans)
 }
 
 func large(o *ringtest.Others, origin cluster.ID) *wire.Batch {
@@ -131,12 +114,12 @@ func TestABypassedPredecessorCannotFillTheLinkWithForgeriesOfItsOwn(t *testing.T
 	r.Pass(time.Second)
 	forged := large(r.Others(), 4)
 	forged.Signature[0] ^= 1
-	pushed := pushUntilPaused(r, 4, forged, 2*time.Minute)
+	pushed := pushUntilBarred(r, 4, forged, 2*time.Minute)
 	require.Nil(t, r.Batches.Held(forged.Digest()))
 	require.Less(t, pushed, 10*time.Second)
 }
 
-func TestAFetchExcusesOnlyWhatWasAskedFor(t *testing.T) {
+func TestAFetchExcusesNoFlood(t *testing.T) {
 	r, full := onSlowLinks(t)
 	junk := large(r.Others(), 1)
 	r.Deliver(4, junk)
@@ -149,22 +132,7 @@ func TestAFetchExcusesOnlyWhatWasAskedFor(t *testing.T) {
 			asked, p = to[0], true
 		}
 	}
-	require.Less(t, pushUntilPaused(r, asked, junk, time.Minute), 3*time.Second)
-}
-
-func TestAPauseForWorkDoesNotShortenOneForPushing(t *testing.T) {
-	r, _ := onSlowLinks(t)
-	batch := large(r.Others(), 0)
-	for r.Paused[8] == 0 {
-		r.Receive(8, &wire.Complaints{Complaints: []wire.Complaint{{Configuration: 9}}})
-	}
-	began := r.Time
-	r.Pass(r.Paused[8])
-	for r.Peers.Get(8).InDebtUntil() < r.Time+2*time.Second-time.Millisecond {
-		r.Receive(8, &wire.Deactivate{})
-	}
-	require.False(t, r.Wants(8, batch))
-	require.GreaterOrEqual(t, r.Paused[8], 10*time.Second, "after %v", r.Time-began)
+	require.Less(t, pushUntilBarred(r, asked, junk, time.Minute), 3*time.Second)
 }
 
 func TestTheSourceOfTheLastEpochMayFinish(t *testing.T) {
@@ -175,5 +143,5 @@ func TestTheSourceOfTheLastEpochMayFinish(t *testing.T) {
 	require.EqualValues(t, 3, source)
 	r.Router.BeginEpoch()
 	r.Settle()
-	require.Greater(t, pushUntilPaused(r, 3, full(0), time.Minute), time.Second/2)
+	require.Greater(t, pushUntilBarred(r, 3, full(0), time.Minute), time.Second/2)
 }
