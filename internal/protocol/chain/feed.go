@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -185,5 +184,5 @@ func (m *Member) postpone(f *feed) {
 
 // served reports whether a read succeeded. Damage and trimming do not stop the member.
 func (m *Member) served(err error) bool {
-	return !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrTrimmed) && !m.Failed(err)
+	return !store.IsUnavailable(err) && !m.Failed(err)
 }

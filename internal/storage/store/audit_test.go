@@ -152,7 +152,7 @@ func TestARestoredStoreStaysMarkedWhereverItCrashes(t *testing.T) {
 		restored.disk.Crash()
 		restored.open()
 		require.True(t, restored.Forgot())
-		require.Zero(t, restored.memory.wholeFrom, "an old vote counts as new")
+		require.Zero(t, restored.voteLoss.wholeFrom, "an old vote counts as new")
 		names, _ := restored.disk.List()
 		require.False(t, slices.Contains(names, restoredName))
 	}

@@ -10,8 +10,8 @@ import (
 // maxBacklogBytes is where the store's caller stops leaving writes to others.
 const maxBacklogBytes = 4 << 20
 
-// A stretch is a part of the journal that has yet to be written: small records, and then perhaps a large one.
-type stretch struct {
+// A queuedWrite is a part of the journal that is not yet in the files: small records, and then perhaps a large one.
+type queuedWrite struct {
 	offset uint64
 	small  []byte
 	kind   kind
@@ -19,17 +19,17 @@ type stretch struct {
 	lease  wire.Lease // of that body, or nil
 }
 
-func (s *stretch) size() int { return len(s.small) + len(s.large) }
+func (w *queuedWrite) size() int { return len(w.small) + len(w.large) }
 
-func (s *stretch) write(files *segment.Files) error {
-	front := s.small
-	if s.large != nil {
-		front = appendHeader(front, s.offset+uint64(len(front)), s.kind, s.large)
+func (w *queuedWrite) write(files *segment.Files) error {
+	front := w.small
+	if w.large != nil {
+		front = appendHeader(front, w.offset+uint64(len(front)), w.kind, w.large)
 	}
-	if err := files.Write(front, s.offset); err != nil {
+	if err := files.Write(front, w.offset); err != nil {
 		return err
 	}
-	return files.Write(s.large, s.offset+uint64(len(front)))
+	return files.Write(w.large, w.offset+uint64(len(front)))
 }
 
 // A backlog holds the journal's writes until somebody has time for them, so that
@@ -38,26 +38,26 @@ type backlog struct {
 	writing sync.Mutex // keeps the writes in order
 	err     error      // of the first that failed; none follows it
 
-	mutex     sync.Mutex
-	stretches []stretch
-	bytes     int
+	mutex  sync.Mutex
+	writes []queuedWrite
+	bytes  int
 }
 
 // add reports whether the backlog is full.
-func (b *backlog) add(s stretch) (full bool) {
-	if s.lease != nil {
-		s.lease.Retain()
+func (b *backlog) add(w queuedWrite) (full bool) {
+	if w.lease != nil {
+		w.lease.Retain()
 	}
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	b.stretches, b.bytes = append(b.stretches, s), b.bytes+s.size()
+	b.writes, b.bytes = append(b.writes, w), b.bytes+w.size()
 	return b.bytes > maxBacklogBytes
 }
 
-func (b *backlog) take() (taken []stretch) {
+func (b *backlog) take() (taken []queuedWrite) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	taken, b.stretches, b.bytes = b.stretches, nil, 0
+	taken, b.writes, b.bytes = b.writes, nil, 0
 	return taken
 }
 
@@ -65,12 +65,12 @@ func (b *backlog) take() (taken []stretch) {
 func (b *backlog) write(files *segment.Files) error {
 	b.writing.Lock()
 	defer b.writing.Unlock()
-	for _, s := range b.take() {
+	for _, w := range b.take() {
 		if b.err == nil {
-			b.err = s.write(files)
+			b.err = w.write(files)
 		}
-		if s.lease != nil {
-			s.lease.Release()
+		if w.lease != nil {
+			w.lease.Release()
 		}
 	}
 	return b.err

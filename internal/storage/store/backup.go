@@ -10,43 +10,16 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/disk"
 )
 
 const (
-	// restoredName is an empty file that marks an old copy until it is opened.
-	restoredName = "restored"
 	// captureTries bounds the races with a running store's checkpoints.
 	captureTries = 200
 	copyBytes    = 4 << 20
 )
 
 var errMoved = errors.New("the replica changes its files too fast to be copied")
-
-// MarkRestored records that a closed store is an old copy, which has forgotten later votes.
-func MarkRestored(directory disk.FS) error { return disk.WriteFile(directory, restoredName, nil) }
-
-// noteRestored follows a replay, whose votes would otherwise count as cast since the loss.
-func (s *Store) noteRestored() (bool, error) {
-	names, err := s.options.fs.List()
-	restored := slices.Contains(names, restoredName)
-	if restored {
-		s.memory, s.latest.promise.Voted = memory{lost: true}, wire.BlockID{}
-	}
-	return restored, err
-}
-
-// keepRestored removes the mark once the second checkpoint has it too.
-func (s *Store) keepRestored() error {
-	if err := s.checkpointNow(); err != nil {
-		return err
-	}
-	if err := s.options.fs.Remove(restoredName); err != nil {
-		return err
-	}
-	return disk.Sync(s.options.fs)
-}
 
 // Backup copies a data directory that may be in use into an empty one. The copy
 // holds all that had committed there before the call, and is marked as restored,

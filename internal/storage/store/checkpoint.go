@@ -34,7 +34,7 @@ type checkpoint struct {
 	serial       uint64
 	segmentBytes uint64 // 0 until the store is first opened
 	mark                // the journal is replayed from here
-	memory       memory
+	voteLoss     voteLoss
 	rows         uint64 // of the index
 	base         base
 	pending      []Location
@@ -65,8 +65,8 @@ func (c *checkpoint) Encode(w *codec.Writer) {
 	w.U64(c.serial)
 	w.U64(c.segmentBytes)
 	c.mark.Encode(w)
-	w.Bool(c.memory.lost)
-	w.U64(c.memory.wholeFrom)
+	w.Bool(c.voteLoss.lost)
+	w.U64(c.voteLoss.wholeFrom)
 	w.U64(c.rows)
 	c.base.Encode(w)
 	codec.WriteList(w, c.pending)
@@ -87,7 +87,7 @@ func (c *checkpoint) Decode(r *codec.Reader) {
 	c.identity.Decode(r)
 	c.serial, c.segmentBytes = r.U64(), r.U64()
 	c.mark.Decode(r)
-	c.memory, c.rows = memory{r.Bool(), r.U64()}, r.U64()
+	c.voteLoss, c.rows = voteLoss{r.Bool(), r.U64()}, r.U64()
 	c.base.Decode(r)
 	c.pending = codec.ReadList[Location](r, math.MaxInt32)
 	c.evidence = codec.ReadList[wire.Evidence](r, math.MaxUint16+cluster.MaxMembers)
@@ -145,22 +145,4 @@ func readCheckpoint(directory disk.FS) (newest *checkpoint, damaged []string, er
 		return nil, nil, errOverrun
 	}
 	return newest, damaged, nil
-}
-
-// A memory says whether the replica may have signed things that it no longer knows of.
-type memory struct {
-	lost      bool
-	wholeFrom uint64 // the first epoch that began after it had caught up again; 0 until it votes
-}
-
-// note follows the promises. An epoch that ends after the replica has voted
-// again was ended by a change that came after the loss.
-func (m *memory) note(promise *wire.Promise) {
-	if m.lost && m.wholeFrom == 0 && promise.Voted.Height > 0 {
-		m.wholeFrom = promise.Epoch + 1
-	}
-}
-
-func (m *memory) forgot(epoch uint64) bool {
-	return m.lost && (m.wholeFrom == 0 || epoch < m.wholeFrom)
 }

@@ -17,7 +17,7 @@ import (
 // resume checks that a vote is still backed by its block and batches, and commits that block.
 func (f *fixture) resume(voted wire.BlockID) {
 	f.Helper()
-	require.Zero(f, f.reader.Skipped(), "a crash was taken for damage")
+	require.Zero(f, f.reader.skipped, "a crash was taken for damage")
 	require.GreaterOrEqual(f, f.recovered.Promise.Voted.Height, voted.Height)
 	if voted = f.recovered.Promise.Voted; f.ledger.Head().ID.Height >= voted.Height {
 		return
@@ -106,7 +106,7 @@ func TestTheJournalMayBeCutAtAnyByte(t *testing.T) {
 		f.truncate(cut)
 		f.open()
 		require.Equal(t, outcome.ID, f.recovered.Promise.Voted)
-		require.Equal(t, cut < promised, f.reader.Skipped() > 0, "only the loss of what was promised is damage")
+		require.Equal(t, cut < promised, f.reader.skipped > 0, "only the loss of what was promised is damage")
 		if cut%50 == 0 {
 			f.catchUp(whole)
 			f.disk.Kill()
@@ -125,7 +125,7 @@ func TestLaterPromisesExposeDamageWhenTheMarkIsLost(t *testing.T) {
 	f.disk.DropUnsynced()
 	f.disk.FlipAt(f.journal.files.File(0), int(start)+headerBytes)
 	f.open()
-	require.Equal(t, 1, f.reader.Skipped())
+	require.Equal(t, 1, f.reader.skipped)
 	require.Equal(t, voted, f.recovered.Promise.Voted)
 }
 

@@ -18,11 +18,8 @@ const (
 
 // History returns committed blocks of one epoch from just above a height, up to
 // one whose certificate is stored. It has none if they are trimmed or yet to come.
-func (s *Store) History(above uint64) (*wire.History, error) { return s.reader.History(above) }
-
-// History is Store.History.
-func (r *Reader) History(above uint64) (*wire.History, error) {
-	v := r.view.Load()
+func (s *Store) History(above uint64) (*wire.History, error) {
+	r, v := s.reader, s.reader.view.Load()
 	history := &wire.History{Committed: v.header().Height, Oldest: v.base.height + 1}
 	if above < v.base.height || above >= history.Committed {
 		return history, nil
@@ -81,14 +78,9 @@ func (r *Reader) certificate(v *view, x row, block *wire.Block) (*wire.Certifica
 }
 
 // CommittedBatch returns the batch of that name in the block at that height, or nil.
-func (s *Store) CommittedBatch(piece wire.Piece) (*wire.Batch, error) {
-	return s.reader.CommittedBatch(piece)
-}
-
-// CommittedBatch is Store.CommittedBatch. A block's batches lie in ring order, and
-// each lane's by timestamp, so one search finds the batch or shows that there is none.
-func (r *Reader) CommittedBatch(piece wire.Piece) (batch *wire.Batch, err error) {
-	v := r.view.Load()
+// A block's batches lie in ring order, and each lane's by timestamp, so one search is enough.
+func (s *Store) CommittedBatch(piece wire.Piece) (batch *wire.Batch, err error) {
+	r, v := s.reader, s.reader.view.Load()
 	members := r.membersAt(v, piece.Height)
 	place := func(id cluster.ID) int {
 		return slices.IndexFunc(members, func(member cluster.Member) bool { return member.ID == id })

@@ -76,20 +76,20 @@ func (j *journal) append(k kind, body []byte, lease wire.Lease) (Location, error
 		j.buffer = append(appendHeader(j.buffer, location.Offset, k, body), body...)
 		return location, nil
 	}
-	return location, j.enqueue(stretch{kind: k, large: body, lease: lease}, location.end())
+	return location, j.enqueue(queuedWrite{kind: k, large: body, lease: lease}, location.end())
 }
 
-// enqueue moves the buffer to the backlog, in a stretch that lasts until end.
-func (j *journal) enqueue(s stretch, end uint64) error {
-	s.offset, s.small = j.flushed+j.queued, append(make([]byte, 0, len(j.buffer)+headerBytes), j.buffer...)
-	if j.queued, j.buffer = end-j.flushed, j.buffer[:0]; j.backlog.add(s) {
+// enqueue moves the buffer to the backlog, as one write that lasts until end.
+func (j *journal) enqueue(w queuedWrite, end uint64) error {
+	w.offset, w.small = j.flushed+j.queued, append(make([]byte, 0, len(j.buffer)+headerBytes), j.buffer...)
+	if j.queued, j.buffer = end-j.flushed, j.buffer[:0]; j.backlog.add(w) {
 		return j.flush()
 	}
 	return nil
 }
 
 // handOver leaves all records so far to the next writeBacklog.
-func (j *journal) handOver() error { return j.enqueue(stretch{}, j.end()) }
+func (j *journal) handOver() error { return j.enqueue(queuedWrite{}, j.end()) }
 
 func (j *journal) writeBacklog() error { return j.backlog.write(j.files) }
 

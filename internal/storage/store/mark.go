@@ -9,12 +9,10 @@ import (
 	"github.com/carousel-log/carousel/internal/base/codec"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/storage/disk"
-	"github.com/carousel-log/carousel/internal/storage/segment"
 )
 
 const (
 	markName  = "mark"
-	sealBytes = 8
 	slotBytes = 4096 // a page, so that a torn write spoils one slot at most
 	// A promise with a lock holds a quorum's votes, and may need one of two wide slots after those.
 	wideSlotBytes = 6 * slotBytes
@@ -49,20 +47,6 @@ func (m *mark) Decode(r *codec.Reader) {
 type marker struct {
 	file disk.File
 	turn int64
-}
-
-// seal wraps a body in its length and its checksum.
-func seal(body []byte) []byte {
-	w := make(codec.Writer, 0, len(body)+sealBytes)
-	w.Bytes(body)
-	w.U32(segment.Checksum(1, body))
-	return w
-}
-
-func unseal(data []byte) (body []byte, intact bool) {
-	r := codec.NewReader(data)
-	body = r.Bytes(len(data))
-	return body, r.U32() == segment.Checksum(1, body) && r.Err() == nil
 }
 
 // readMark returns the later of the marks that are intact.

@@ -128,7 +128,7 @@ func loadCheckpoint(options *Options) (*checkpoint, error) {
 	case c == nil && options.ReadOnly:
 		return nil, ErrNoStore
 	case c == nil:
-		c = &checkpoint{identity: identity, memory: memory{lost: true}}
+		c = &checkpoint{identity: identity, voteLoss: voteLoss{lost: true}}
 	}
 	kept := options.Retention.bytes()
 	options.CheckpointBytes = cmp.Or(options.CheckpointBytes, options.Retention.checkpointBytes())
@@ -145,7 +145,7 @@ func fromCheckpoint(c *checkpoint, options Options) (s *Store, err error) {
 	s = &Store{
 		options: options, ledger: ledger.New(ring), memberships: options.History[:1:1],
 		journal: &journal{files: segment.New(options.fs, journalName, options.SegmentBytes)},
-		pending: map[digest.Digest]pending{}, evidence: c.evidence, memory: c.memory, pinned: math.MaxUint64,
+		pending: map[digest.Digest]pending{}, evidence: c.evidence, voteLoss: c.voteLoss, pinned: math.MaxUint64,
 		syncState: syncState{latest: c.mark, serial: c.serial, requests: spansOf(c.state)},
 	}
 	if options.Pinned {

@@ -24,7 +24,7 @@ type Reader struct {
 	lastRead    atomic.Uint64 // a row's number
 	nodes       nodeCache
 	damage      damage
-	skipped     int
+	skipped     int // synced records that the start found damaged
 
 	// These pass between the store and a scrub.
 	fs           disk.FS
@@ -61,9 +61,6 @@ func (r *Reader) Transitions() []wire.Transition { return r.view.Load().transiti
 
 // First returns the lowest index that is kept.
 func (r *Reader) First() uint64 { return r.view.Load().base.frontier.Length }
-
-// Skipped returns how many synced records were found damaged when the store was opened.
-func (r *Reader) Skipped() int { return r.skipped }
 
 // Read visits entries from an index on, until visit returns false or the log ends.
 // An entry's bytes last only as long as the visit.

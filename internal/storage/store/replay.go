@@ -49,7 +49,7 @@ func (s *Store) recover(c *checkpoint) (*Recovered, error) {
 		s.applyRetention()
 	}
 	if err == nil {
-		err = s.settle(durable)
+		err = s.dropTornEnd(durable)
 	}
 	if err == nil && restored {
 		err = s.keepRestored()
@@ -118,7 +118,7 @@ func (r replay) record(location Location) error {
 		return decoded(body, func(certificate *wire.Certificate) error { return r.commit(certificate, location) })
 	case kindPromise:
 		return decoded(body, func(m *mark) error {
-			if r.memory.note(&m.promise); location.end() > r.latest.synced {
+			if r.voteLoss.note(&m.promise); location.end() > r.latest.synced {
 				r.latest = mark{location.end(), m.promise}
 			}
 			return nil
@@ -206,10 +206,10 @@ func (r replay) result() *Recovered {
 	return recovered
 }
 
-// settle drops the torn end of the journal and makes the rest durable. It writes
+// dropTornEnd cuts the journal where the replay ended, and makes the rest durable. It writes
 // the unsynced part again first: after a failed sync, the kernel serves bytes
 // that it will never save.
-func (s *Store) settle(durable uint64) (err error) {
+func (s *Store) dropTornEnd(durable uint64) (err error) {
 	if s.marker, err = openMarker(s.options.fs); err != nil {
 		return err
 	}

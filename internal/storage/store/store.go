@@ -31,6 +31,9 @@ var (
 	ErrTrimmed = errors.New("no longer kept")
 )
 
+// IsUnavailable reports whether a read failed for damage or trimming, after which the store still works.
+func IsUnavailable(err error) bool { return errors.Is(err, ErrDamaged) || errors.Is(err, ErrTrimmed) }
+
 // tableBufferBytes of the index or the tree are gathered into one write.
 const tableBufferBytes = 32 << 10
 
@@ -46,7 +49,7 @@ type Store struct {
 	memberships   cluster.History
 	pending       map[digest.Digest]pending // batches and blocks that have not committed
 	evidence      []wire.Evidence
-	memory        memory
+	voteLoss      voteLoss
 	usage         usage
 	requestDamage error  // that the start found in a table of requests
 	pinned        uint64 // retention keeps the entries from here on
@@ -204,12 +207,6 @@ func (s *Store) Reader() *Reader { return s.reader }
 
 // Memberships returns the members of each epoch that the log has reached.
 func (s *Store) Memberships() cluster.History { return s.memberships }
-
-// Forgot reports whether the replica was wiped or restored, and the members have not changed since.
-func (s *Store) Forgot() bool { return s.memory.forgot(s.ledger.Ring().Epoch) }
-
-// Rebuilding reports whether the replica was wiped or restored, and has not voted since.
-func (s *Store) Rebuilding() bool { return s.memory.lost && s.memory.wholeFrom == 0 }
 
 // Close writes a checkpoint, so that the next start has nothing to replay. No sync may be under way.
 func (s *Store) Close() (err error) {

@@ -66,7 +66,7 @@ func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func(
 	if _, err := s.append(kindPromise, codec.Marshal(&mark{s.latest.synced, promise})); err != nil || s.fail(s.journal.handOver()) != nil {
 		return nil, s.err
 	}
-	s.memory.note(&promise)
+	s.voteLoss.note(&promise)
 	s.latest, s.syncing = mark{s.journal.end(), promise}, true
 	s.reader.mended.Store(false)
 	if withCheckpoint {
@@ -92,7 +92,7 @@ func (s *Store) beginSync(promise wire.Promise, withCheckpoint bool) (work func(
 func (s *Store) prepareCheckpoint() (*checkpoint, error) {
 	v := s.reader.view.Load()
 	c := &checkpoint{
-		identity: s.ledger.Ring().Cluster, serial: s.serial + 1, segmentBytes: s.options.SegmentBytes, mark: s.latest, memory: s.memory,
+		identity: s.ledger.Ring().Cluster, serial: s.serial + 1, segmentBytes: s.options.SegmentBytes, mark: s.latest, voteLoss: s.voteLoss,
 		rows: v.rows, base: s.retain(v), evidence: slices.Clip(s.evidence), transitions: v.transitions, certificate: v.certificate,
 		state: s.ledger.State(), usage: maps.Clone(s.usage),
 	}

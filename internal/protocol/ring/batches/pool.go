@@ -3,8 +3,6 @@
 package batches
 
 import (
-	"errors"
-
 	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/ledger"
@@ -68,7 +66,7 @@ func (p *Pool) Read(location broadcast.Location) *wire.Batch {
 
 // Readable reports whether a read succeeded. Damage and trimming do not stop the replica.
 func (p *Pool) Readable(err error) bool {
-	return !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrTrimmed) && !p.Failed(err)
+	return !store.IsUnavailable(err) && !p.Failed(err)
 }
 
 // Commit moves the lanes past committed blocks, and drops their batches' rivals.

@@ -2,7 +2,6 @@ package store
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"math"
 	"slices"
@@ -102,20 +101,6 @@ func readTail(directory disk.FS, history cluster.History) (*Tail, error) {
 		return nil, ErrRecovering
 	}
 	return t, nil
-}
-
-func readSealed(directory disk.FS, name string, value codec.Value) (found bool, err error) {
-	data, err := disk.ReadFile(directory, name)
-	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
-	} else if err != nil {
-		return false, err
-	}
-	body, intact := unseal(data)
-	if !intact {
-		return false, fmt.Errorf("%s is damaged: %w", name, ErrRecovering)
-	}
-	return true, codec.Unmarshal(body, value)
 }
 
 func remove(directory disk.FS, names ...string) error {
