@@ -27,6 +27,12 @@ const (
 // An ID names a member for as long as it is one, and is never given to another.
 type ID uint16
 
+// Encode writes id.
+func (id *ID) Encode(w *codec.Writer) { w.U16(uint16(*id)) }
+
+// Decode reads id.
+func (id *ID) Decode(r *codec.Reader) { *id = ID(r.U16()) }
+
 // A Protocol orders the log.
 type Protocol uint8
 

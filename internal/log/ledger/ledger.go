@@ -61,7 +61,7 @@ type KeyReach struct {
 // Keys says how far back the idempotency keys reach.
 func (l *Ledger) Keys() KeyReach {
 	which := l.tableOf(true)
-	return KeyReach{l.tables[which].Count(), capacity(&l.ring.Membership, which), l.recall(l.head, which).horizon}
+	return KeyReach{l.tables[which].Count(), capacity(&l.ring.Membership, which), l.viewAfter(l.head, which).horizon}
 }
 
 func (l *Ledger) tableOf(keyed bool) int {

@@ -1,8 +1,6 @@
 package ledger
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"sync"
 
@@ -11,9 +9,6 @@ import (
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
-
-// ErrInvalid is wrapped when no correct sequencer could have made a block.
-var ErrInvalid = errors.New("invalid block")
 
 // A Verdict is what became of one copy of a request.
 type Verdict uint8
@@ -57,9 +52,9 @@ func (l *Ledger) Extend(parent *Outcome, batches []*Summary) *Outcome {
 		Batches: batches, Lanes: slices.Clone(parent.Lanes), Frontier: parent.Frontier.Clone(),
 		parent: parent, tables: parent.tables.following(),
 	}
-	memories := [tableCount]memory{l.recall(parent, retryTable), l.recall(parent, keyTable)}
+	views := [tableCount]tableView{l.viewAfter(parent, retryTable), l.viewAfter(parent, keyTable)}
 	for i, batch := range batches {
-		o.Results = append(o.Results, l.orderBatch(o, batch, &memories))
+		o.Results = append(o.Results, l.orderBatch(o, batch, &views))
 		if i+1 == len(batches) || batches[i+1].Origin != batch.Origin {
 			position, _ := l.ring.Position(batch.Origin)
 			o.Lanes[position], o.Block.Tips = batch.Tip(), append(o.Block.Tips, batch.Tip())
@@ -82,13 +77,13 @@ var spareLeaves = sync.Pool{New: func() any { return new([]digest.Digest) }}
 const gatheredLeaves = 4096
 
 // orderBatch grows the tree by many leaves at once, so that the nodes above small requests are hashed side by side.
-func (l *Ledger) orderBatch(o *Outcome, batch *Summary, memories *[tableCount]memory) []Result {
+func (l *Ledger) orderBatch(o *Outcome, batch *Summary, views *[tableCount]tableView) []Result {
 	results, leaves := make([]Result, len(batch.Requests)), spareLeaves.Get().(*[]digest.Digest)
 	defer spareLeaves.Put(leaves)
 	*leaves = (*leaves)[:0]
 	for i := range results {
 		request := &batch.Requests[i]
-		if results[i] = l.order(o, request, o.Frontier.Length+uint64(len(*leaves)), memories); results[i].Verdict != Applied {
+		if results[i] = l.order(o, request, o.Frontier.Length+uint64(len(*leaves)), views); results[i].Verdict != Applied {
 			continue
 		}
 		for part := range slices.Chunk(request.Leaves, gatheredLeaves) {
@@ -103,12 +98,12 @@ func (l *Ledger) orderBatch(o *Outcome, batch *Summary, memories *[tableCount]me
 
 // order decides on a request that would begin at an index. A forgotten request began
 // below the horizon, and its Since was at most that index, so no retry of it passes.
-func (l *Ledger) order(o *Outcome, request *Request, first uint64, memories *[tableCount]memory) Result {
+func (l *Ledger) order(o *Outcome, request *Request, first uint64, views *[tableCount]tableView) Result {
 	if request.next != nil && o.Next == nil {
 		o.Next = request.next
 		return Result{Verdict: Changed}
 	}
-	own := &memories[l.tableOf(request.Keyed)]
+	own := &views[l.tableOf(request.Keyed)]
 	if first, found := own.find(o, request.Digest); found {
 		return Result{Duplicate, first}
 	}
@@ -119,67 +114,9 @@ func (l *Ledger) order(o *Outcome, request *Request, first uint64, memories *[ta
 		return Result{Verdict: TooOld}
 	case request.Since > first:
 		return Result{Verdict: TooNew}
-	case !request.After.IsZero() && !memories[retryTable].holds(o, request.After) && !memories[keyTable].holds(o, request.After):
+	case !request.After.IsZero() && !views[retryTable].holds(o, request.After) && !views[keyTable].holds(o, request.After):
 		return Result{Verdict: Orphan}
 	}
 	o.tables[own.which].add(IDOf(request.Digest), first)
 	return Result{Applied, first}
-}
-
-// A MissingError says that a block orders a batch which is not at hand.
-type MissingError struct{ Batch wire.Tip }
-
-func (e *MissingError) Error() string {
-	return fmt.Sprintf("batch %d of member %d is missing", e.Batch.Timestamp, e.Batch.Origin)
-}
-
-// Apply works out another's block after parent. The error is a *MissingError if
-// held returns nil for a batch, or else wraps ErrInvalid.
-func (l *Ledger) Apply(parent *Outcome, block *wire.Block, held func(digest.Digest) *Summary) (*Outcome, error) {
-	if outcome := l.recover(parent, block); outcome != nil {
-		return outcome, nil
-	}
-	if block.Parent != parent.ID.Digest || parent.Next != nil || len(block.Tips) == 0 {
-		return nil, fmt.Errorf("%w: it is empty, or cannot follow block %v", ErrInvalid, parent.ID)
-	}
-	var batches []*Summary
-	room, last := l.allowed(), -1
-	for _, tip := range block.Tips {
-		position, seated := l.ring.Position(tip.Origin)
-		if !seated || position <= last {
-			return nil, fmt.Errorf("%w: its lanes are not in ring order", ErrInvalid)
-		}
-		lane, err := descend(tip, parent.Lanes[position], held, &room)
-		if err != nil {
-			return nil, err
-		}
-		batches, last = append(batches, lane...), position
-	}
-	outcome := l.Extend(parent, batches)
-	if outcome.Block.Header != block.Header {
-		return nil, fmt.Errorf("%w: its batches give another header", ErrInvalid)
-	}
-	return outcome, nil
-}
-
-// descend follows digests from tip down to base, and returns the batches between.
-func descend(tip, base wire.Tip, held func(digest.Digest) *Summary, room *Room) ([]*Summary, error) {
-	if tip.Timestamp <= base.Timestamp || tip.Timestamp-base.Timestamp > wire.MaxLaneBatches {
-		return nil, fmt.Errorf("%w: lane %d moves from %d to %d", ErrInvalid, tip.Origin, base.Timestamp, tip.Timestamp)
-	}
-	lane := make([]*Summary, tip.Timestamp-base.Timestamp)
-	for i := range slices.Backward(lane) {
-		batch := held(tip.Digest)
-		if batch == nil {
-			return nil, &MissingError{tip}
-		}
-		if !room.Take(batch) || batch.Tip() != tip {
-			return nil, fmt.Errorf("%w: it is too heavy, or misnames a batch", ErrInvalid)
-		}
-		lane[i], tip = batch, wire.Tip{Origin: tip.Origin, Timestamp: tip.Timestamp - 1, Digest: batch.Previous}
-	}
-	if tip != base {
-		return nil, fmt.Errorf("%w: lane %d forks", ErrInvalid, tip.Origin)
-	}
-	return lane, nil
 }

@@ -100,22 +100,22 @@ func (o *Outline) Decode(r *codec.Reader) {
 }
 
 // Validate says why s cannot be the state after its own block, given any ring of its cluster.
-func (s *State) Validate(cluster *cluster.Ring) error {
+func (s *State) Validate(ring *cluster.Ring) error {
 	if err := s.Membership.Validate(); err != nil {
 		return err
 	}
-	if len(s.Lanes) != cluster.Next(s.Membership).Size() || s.Frontier.Length != s.Header.Length || s.Frontier.Root() != s.Header.Root {
+	if len(s.Lanes) != ring.Next(s.Membership).Size() || s.Frontier.Length != s.Header.Length || s.Frontier.Root() != s.Header.Root {
 		return errors.New("the stored state does not match its own block")
 	}
 	return nil
 }
 
 // Restore returns the ledger that s was taken from, given any ring of its cluster.
-func Restore(cluster *cluster.Ring, s *State) (*Ledger, error) {
-	if err := s.Validate(cluster); err != nil {
+func Restore(ring *cluster.Ring, s *State) (*Ledger, error) {
+	if err := s.Validate(ring); err != nil {
 		return nil, err
 	}
-	l := &Ledger{ring: cluster.Next(s.Membership), tables: tables{retryTable: newTable(&s.Retries), keyTable: newTable(&s.Keys)}}
+	l := &Ledger{ring: ring.Next(s.Membership), tables: tables{retryTable: newTable(&s.Retries), keyTable: newTable(&s.Keys)}}
 	l.head = &Outcome{
 		Block: wire.Block{Header: s.Header}, ID: s.Header.ID(),
 		Lanes: s.Lanes, Frontier: s.Frontier, tables: l.tables.following(),

@@ -75,6 +75,9 @@ func (h *Header) ID() BlockID {
 	return BlockID{h.Height, digest.Of(w)}
 }
 
+// TipBytes is the size of a Tip's encoding.
+const TipBytes = 2 + 8 + digest.Size
+
 // A Tip names a batch, and with it the lane that ends there.
 type Tip struct {
 	Origin    cluster.ID
@@ -97,7 +100,7 @@ func (t *Tip) Decode(r *codec.Reader) {
 
 // LanesDigest returns a header's Lanes for those tips.
 func LanesDigest(tips []Tip) digest.Digest {
-	w := digest.Lanes.Start(4 + len(tips)*(10+digest.Size))
+	w := digest.Lanes.Start(4 + len(tips)*TipBytes)
 	codec.WriteList(&w, tips)
 	return digest.Of(w)
 }

@@ -6,20 +6,20 @@ import (
 	"github.com/carousel-log/carousel/internal/log/cluster"
 )
 
-// OverLimit returns an ErrTooLarge if the members' own limit on entries refuses r.
-func (r *Request) OverLimit(members *cluster.Membership) error {
+// OverLimit returns an ErrTooLarge if the members' own limit on entries refuses q.
+func (q *Request) OverLimit(members *cluster.Membership) error {
 	if members.MaxEntryBytes == 0 {
 		return nil
 	}
-	return EntryOverLimit(r.LargestEntry(), members)
+	return EntryOverLimit(q.LargestEntry(), members)
 }
 
-// LargestEntry returns the size of the largest entry that r would add to the log.
-func (r *Request) LargestEntry() (size int) {
-	if r.Kind == MemberChange {
+// LargestEntry returns the size of the largest entry that q would add to the log.
+func (q *Request) LargestEntry() (size int) {
+	if q.Kind == MemberChange {
 		return 0
 	}
-	for _, entry := range r.Entries.All() {
+	for _, entry := range q.Entries.All() {
 		size = max(size, len(entry))
 	}
 	return size

@@ -30,10 +30,7 @@ func (p *Promise) Encode(w *codec.Writer) {
 		codec.WriteOptional(w, p.Lock)
 	}
 	p.Lane.Encode(w)
-	w.Count(len(p.Bypassed))
-	for _, id := range p.Bypassed {
-		w.U16(uint16(id))
-	}
+	codec.WriteList(w, p.Bypassed)
 }
 
 // Decode reads p.
@@ -46,8 +43,5 @@ func (p *Promise) Decode(r *codec.Reader) {
 		p.Lock = codec.ReadOptional[Lock](r)
 	}
 	p.Lane.Decode(r)
-	p.Bypassed = nil
-	for range r.Count(cluster.MaxMembers) {
-		p.Bypassed = append(p.Bypassed, cluster.ID(r.U16()))
-	}
+	p.Bypassed = codec.ReadList[cluster.ID](r, cluster.MaxMembers)
 }

@@ -56,17 +56,11 @@ func (v *view) equal(other *view) bool {
 
 func (v *view) Encode(w *codec.Writer) {
 	w.U64(v.epoch)
-	w.Count(len(v.bypassed))
-	for _, id := range v.bypassed {
-		w.U16(uint16(id))
-	}
+	codec.WriteList(w, v.bypassed)
 }
 
 func (v *view) Decode(r *codec.Reader) {
-	v.epoch, v.bypassed = r.U64(), make([]cluster.ID, r.Count(cluster.MaxMembers))
-	for i := range v.bypassed {
-		v.bypassed[i] = cluster.ID(r.U16())
-	}
+	v.epoch, v.bypassed = r.U64(), codec.ReadList[cluster.ID](r, cluster.MaxMembers)
 }
 
 // A subscription asks a peer for all that follows what the sender holds. One

@@ -104,10 +104,7 @@ func accepted(promise wire.Promise, recovered *store.Recovered) (blocks []wire.B
 func (r *Report) encodeSigned(w *codec.Writer) {
 	w.Fixed([]byte(reportMagic))
 	w.Fixed(r.Key[:])
-	w.Count(len(r.Lost))
-	for _, id := range r.Lost {
-		w.U16(uint16(id))
-	}
+	codec.WriteList(w, r.Lost)
 	w.Bool(r.Forgot)
 	codec.WriteList(w, r.Transitions)
 	codec.WriteOptional(w, r.Certificate)
@@ -129,9 +126,7 @@ func (r *Report) Decode(reader *codec.Reader) {
 		reader.Failf("it does not begin as a report does")
 	}
 	reader.Fixed(r.Key[:])
-	for range reader.Count(cluster.MaxMembers) {
-		r.Lost = append(r.Lost, cluster.ID(reader.U16()))
-	}
+	r.Lost = codec.ReadList[cluster.ID](reader, cluster.MaxMembers)
 	r.Forgot, r.Transitions = reader.Bool(), codec.ReadList[wire.Transition](reader, math.MaxInt32)
 	r.Certificate, r.Adopted = codec.ReadOptional[wire.Certificate](reader), reader.U64()
 	r.Accepted, r.Lock = codec.ReadList[wire.Block](reader, wire.Window), codec.ReadOptional[wire.Lock](reader)

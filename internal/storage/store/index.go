@@ -4,12 +4,11 @@ import (
 	"fmt"
 
 	"github.com/carousel-log/carousel/internal/base/codec"
-	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 )
 
-const rowBytes = 1 + 12 + 8 + (10 + digest.Size) + 8 + 8 + 4 + 2 + 2
+const rowBytes = 1 + 12 + 8 + wire.TipBytes + 8 + 8 + 4 + 2 + 2
 
 // A row of the index points at a committed record. A commit adds, for each
 // block, the rows of its batches and then its own, and last its certificate's.

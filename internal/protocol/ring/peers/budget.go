@@ -21,10 +21,6 @@ const (
 
 // Cost is the work of receiving a message, before anything in it is checked.
 func Cost(message wire.Message) time.Duration {
-	const (
-		voteBytes = 66
-		tipBytes  = 42 // and hashed
-	)
 	bytes := 0
 	switch m := message.(type) {
 	case *wire.Batch:
@@ -32,22 +28,22 @@ func Cost(message wire.Message) time.Duration {
 	case *wire.Extension:
 		bytes = len(m.Body)
 	case *wire.Proposal:
-		bytes = 2 * tipBytes * len(m.Block.Tips)
+		bytes = 2 * wire.TipBytes * len(m.Block.Tips) // they are hashed too
 	case *wire.Votes:
-		bytes = voteBytes * len(m.Votes)
+		bytes = wire.VoteBytes * len(m.Votes)
 	case *wire.Complaints:
-		bytes = voteBytes * len(m.Complaints)
+		bytes = wire.VoteBytes * len(m.Complaints)
 	case *wire.Reports:
-		bytes = 8 * voteBytes * len(m.Reports)
+		bytes = 8 * wire.VoteBytes * len(m.Reports)
 	case *wire.Announcement:
-		bytes = 8 * voteBytes * len(m.Reports.Reports)
+		bytes = 8 * wire.VoteBytes * len(m.Reports.Reports)
 	case *wire.Fetch:
-		bytes = 16 * tipBytes * len(m.Pieces) // each is decoded and queued, whether or not it is served
+		bytes = 16 * wire.TipBytes * len(m.Pieces) // each is decoded and queued, whether or not it is served
 	case *wire.Change:
-		bytes = 10 * voteBytes * len(m.Next.Members)
+		bytes = 10 * wire.VoteBytes * len(m.Next.Members)
 	case *wire.History:
 		for i := range m.Blocks {
-			bytes += 2 * tipBytes * (4 + len(m.Blocks[i].Tips))
+			bytes += 2 * wire.TipBytes * (4 + len(m.Blocks[i].Tips))
 		}
 	}
 	return engine.MessageCost + engine.BytesCost(bytes)

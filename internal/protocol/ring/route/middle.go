@@ -20,7 +20,7 @@ func (s *Paths) ringLoad() float64 { return s.transmit(s.Meter.RingRate()).Secon
 
 // blockCopies is how long the sequencer's uplink takes for a straight block and its quorum.
 func (s *Paths) blockCopies(block *wire.Block) time.Duration {
-	return s.toAll(proposalBytes+tipBytes*len(block.Tips)) + s.transmit(s.Ring.Size()/s.groupSize()*s.Ring.Quorum()*voteBytes)
+	return s.toAll(proposalBytes+wire.TipBytes*len(block.Tips)) + s.transmit(s.Ring.Size()/s.groupSize()*s.Ring.Quorum()*wire.VoteBytes)
 }
 
 // hasRoom reports whether a block goes straight although its batches did not. Where laps

@@ -22,7 +22,8 @@ const (
 	// strayGap keeps the checks of many late blocks' votes from falling into one event.
 	strayGap = 2 * time.Millisecond
 
-	tipBytes, voteBytes, proposalBytes = 42, 66, 230
+	// proposalBytes is about the size of a proposal without its tips.
+	proposalBytes = 230
 )
 
 // straightBlocks is how the latest blocks travelled.

@@ -35,7 +35,7 @@ func (r *Router) relayRounds(s *broadcast.Subscriber) (sent int) {
 				r.relayVotes(s, round, phase, phase.Tally.All())
 			}
 		}
-		sent += r.Ring.Size() * (tipBytes + len(round.Phases)*voteBytes)
+		sent += r.Ring.Size() * (wire.TipBytes + len(round.Phases)*wire.VoteBytes)
 	}
 	return sent
 }
