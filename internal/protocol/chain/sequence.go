@@ -3,10 +3,8 @@ package chain
 import (
 	"time"
 
-	"github.com/carousel-log/carousel/internal/base/digest"
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
-	"github.com/carousel-log/carousel/internal/protocol/outbox"
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
@@ -14,7 +12,7 @@ const (
 	// maxPending bounds the head's uncommitted batches.
 	maxPending = 1024
 	// maxHeld bounds anyone else's. A certificate leaves each member before the
-	// batches that it made room for, so only one stretch of history comes on top.
+	// batches that it made room for, so only one run of committed blocks comes on top.
 	maxHeld = 2 * maxPending
 )
 
@@ -97,77 +95,4 @@ func (m *Member) truncate(height uint64) {
 			p.feed.sent = max(height, p.feed.certified)
 		}
 	}
-}
-
-// sync starts one sync for all that has come since the last: the group commit.
-func (m *Member) sync() {
-	if m.outbox.Syncing() {
-		return
-	}
-	if s, r := &m.sequence, m.route; m.syncedRoute != r || s.synced < m.top() {
-		s.inSync = m.top()
-		m.outbox.AfterSync(func(outbox.Sign) { m.syncedRoute, s.synced = r, s.inSync })
-	}
-	m.Failed(m.outbox.Sync(m.promise()))
-}
-
-func (m *Member) promise() wire.Promise {
-	p := wire.Promise{Epoch: m.route.epoch, Chain: wire.Chain{Committed: m.ledger.Head().ID}, Lane: m.tipAt(m.top()), Bypassed: m.route.bypassed}
-	if m.route.onRoute() || m.rejoin.asked {
-		p.Voted.Height = m.top() + 1 // tells a store that was wiped that it has caught up
-	}
-	return p
-}
-
-// Synced notes what has become durable.
-func (m *Member) Synced(err error) {
-	if !m.Failed(err) {
-		m.Failed(m.outbox.Synced())
-	}
-}
-
-// recover takes up the batches that the last promise names. No later one was
-// synced, and the head had not sent it.
-func (m *Member) recover(recovered *store.Recovered) {
-	promise, stored := recovered.Promise, map[digest.Digest]store.Held{}
-	for _, h := range recovered.Batches {
-		stored[h.Summary.Digest] = h
-	}
-	intact := promise.Epoch <= m.ledger.Ring().Epoch && promise.Chain.Committed.Height <= m.height()
-	if promise.Epoch != m.ledger.Ring().Epoch {
-		promise = wire.Promise{}
-	}
-	intact = m.restore(promise.Lane, stored) && intact
-	for _, h := range recovered.Batches {
-		if _, unused := stored[h.Summary.Digest]; unused {
-			m.store.Forget(h.Summary.Digest)
-		}
-	}
-	if m.rejoin.forgot = !intact || m.store.Forgot(); m.rejoin.forgot {
-		m.Log.Warn("this member has lost what it synced; the chain goes round it until it has caught up")
-	}
-	m.sequence.synced = m.top()
-	m.beginEpoch(promise.Bypassed)
-}
-
-// restore moves the batches that lead to tip out of stored, and reports whether none is missing.
-func (m *Member) restore(tip wire.Tip, stored map[digest.Digest]store.Held) (complete bool) {
-	base := m.ledger.Head().Lanes[0]
-	pending := make([]*pendingBatch, tip.Timestamp-min(tip.Timestamp, base.Timestamp))
-	for i := len(pending) - 1; i >= 0; i-- {
-		h, found := stored[tip.Digest]
-		if !found {
-			return false
-		}
-		pending[i], tip.Digest = &pendingBatch{Summary: h.Summary, location: h.Location, arrived: m.Now}, h.Summary.Previous
-	}
-	if tip.Digest != base.Digest {
-		return true // others committed in their place
-	}
-	for _, h := range pending {
-		delete(stored, h.Digest)
-		m.sequence.weight += h.Weight
-	}
-	m.sequence.pending = pending
-	return true
 }

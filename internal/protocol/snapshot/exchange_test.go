@@ -62,11 +62,11 @@ type scene struct {
 	ring    *cluster.Ring
 	members []*Exchange
 	pace    uint64        // positions a tick
-	cutting time.Duration // how long an image takes
+	making  time.Duration // how long an image takes
 	forgers []cluster.ID
 	readyAt map[cluster.ID]time.Duration
-	cuts    int
-	file    memory
+	made    int
+	file    memoryFile
 }
 
 func newScene(t *testing.T, ring *cluster.Ring) *scene {
@@ -75,7 +75,7 @@ func newScene(t *testing.T, ring *cluster.Ring) *scene {
 		s.members = append(s.members, NewExchange(port{&s.network, member.ID}, wire.TopicState, member.ID, ring, slog.New(slog.DiscardHandler)))
 	}
 	s.members[0].Seek(100, func(size int64) (io.WriterAt, error) {
-		s.file = make(memory, size)
+		s.file = make(memoryFile, size)
 		return s.file, nil
 	})
 	return s
@@ -89,7 +89,7 @@ func (s *scene) provide(id cluster.ID) {
 	image, err := verified(imageFile(s, e.position, contents(e.position+seed, 3000)))
 	require.NoError(s, err)
 	e.Provide(image)
-	s.cuts++
+	s.made++
 	delete(s.readyAt, id)
 }
 
@@ -99,7 +99,7 @@ func (s *scene) move(id cluster.ID) {
 	head := 1000 + s.pace*uint64(s.now/tick) - s.pace*uint64(id%7)
 	for position := max(e.position, 900); s.readyAt[id] == 0 && position <= head; position++ {
 		if e.Reach(position) {
-			s.readyAt[id] = s.now + s.cutting
+			s.readyAt[id] = s.now + s.making
 		}
 	}
 	if at := s.readyAt[id]; at != 0 && at <= s.now {
@@ -139,9 +139,9 @@ func TestAStateArrivesAtAnyPace(t *testing.T) {
 
 func TestASlowImageIsMadeOnlyOnce(t *testing.T) {
 	s := newScene(t, wiretest.Ring(6, 64))
-	s.cutting = time.Minute
+	s.making = time.Minute
 	require.True(t, s.run(70*time.Second))
-	require.Equal(t, 5, s.cuts)
+	require.Equal(t, 5, s.made)
 }
 
 func TestFaultySourcesArePassedOver(t *testing.T) {
@@ -165,7 +165,7 @@ func TestFaultySourcesArePassedOver(t *testing.T) {
 		},
 		"far ahead and ever busy": func(m message) bool {
 			if o, isOffer := m.(*offer); isOffer {
-				*o = offer{round: o.round, position: 1 << 60, cutting: true}
+				*o = offer{round: o.round, position: 1 << 60, making: true}
 			}
 			return true
 		},
@@ -223,11 +223,11 @@ func TestSourcesThatRestartAreAskedAgain(t *testing.T) {
 func TestAPeerCannotKeepAReplicaBusyWithImages(t *testing.T) {
 	s := newScene(t, wiretest.Ring(6, 64))
 	s.members[0].StopSeeking()
-	s.cutting = time.Second
+	s.making = time.Second
 	for round := uint64(1); s.now < time.Minute; round++ {
 		s.members[1].handle(0, &ask{round, 0})
 		s.run(tick)
 	}
-	require.Positive(t, s.cuts)
-	require.LessOrEqual(t, s.cuts, 60/restShare/2)
+	require.Positive(t, s.made)
+	require.LessOrEqual(t, s.made, 60/restShare/2)
 }

@@ -88,48 +88,48 @@ func matches(table []byte, piece uint32, data []byte) bool {
 
 // Write writes the image of whatever fill writes.
 func Write(to io.Writer, position uint64, pieceBytes uint32, fill func(io.Writer) error) error {
-	c := &cutter{to: to, piece: make([]byte, 0, pieceBytes), manifest: Manifest{Position: position, PieceBytes: pieceBytes}}
-	_, c.err = to.Write(header())
-	err := fill(c)
-	if c.flush(); c.err != nil {
-		return c.err // fill may have dropped it
+	p := &pieceWriter{to: to, piece: make([]byte, 0, pieceBytes), manifest: Manifest{Position: position, PieceBytes: pieceBytes}}
+	_, p.err = to.Write(header())
+	err := fill(p)
+	if p.flush(); p.err != nil {
+		return p.err // fill may have dropped it
 	} else if err != nil {
 		return err
 	}
-	c.manifest.Digest = c.manifest.sum(c.table)
-	_, err = to.Write(c.manifest.trailer(c.table))
+	p.manifest.Digest = p.manifest.sum(p.table)
+	_, err = to.Write(p.manifest.trailer(p.table))
 	return err
 }
 
-// A cutter hashes and writes whole pieces.
-type cutter struct {
+// A pieceWriter hashes and writes whole pieces.
+type pieceWriter struct {
 	to           io.Writer
 	piece, table []byte
 	manifest     Manifest
 	err          error
 }
 
-func (c *cutter) Write(data []byte) (written int, err error) {
-	for written < len(data) && c.err == nil {
-		size := min(len(data)-written, cap(c.piece)-len(c.piece))
-		c.piece, written = append(c.piece, data[written:written+size]...), written+size
-		if len(c.piece) == cap(c.piece) {
-			c.flush()
+func (p *pieceWriter) Write(data []byte) (written int, err error) {
+	for written < len(data) && p.err == nil {
+		size := min(len(data)-written, cap(p.piece)-len(p.piece))
+		p.piece, written = append(p.piece, data[written:written+size]...), written+size
+		if len(p.piece) == cap(p.piece) {
+			p.flush()
 		}
 	}
-	return written, c.err
+	return written, p.err
 }
 
-func (c *cutter) flush() {
+func (p *pieceWriter) flush() {
 	switch {
-	case len(c.piece) == 0 || c.err != nil:
-	case c.manifest.pieces() == maxPieces:
-		c.err = fmt.Errorf("the snapshot is %w: the limit is %d bytes", wire.ErrTooLarge, c.manifest.Size)
+	case len(p.piece) == 0 || p.err != nil:
+	case p.manifest.pieces() == maxPieces:
+		p.err = fmt.Errorf("the snapshot is %w: the limit is %d bytes", wire.ErrTooLarge, p.manifest.Size)
 	default:
-		sum := digest.Of(c.piece)
-		c.table, c.manifest.Size = append(c.table, sum[:]...), c.manifest.Size+uint64(len(c.piece))
-		_, c.err = c.to.Write(c.piece)
-		c.piece = c.piece[:0]
+		sum := digest.Of(p.piece)
+		p.table, p.manifest.Size = append(p.table, sum[:]...), p.manifest.Size+uint64(len(p.piece))
+		_, p.err = p.to.Write(p.piece)
+		p.piece = p.piece[:0]
 	}
 }
 

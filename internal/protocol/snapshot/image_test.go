@@ -78,7 +78,7 @@ func TestWriteReportsAnErrorThatTheApplicationDrops(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, m := range []message{&ask{1, 2}, &offer{manifest: &Manifest{PieceBytes: 1}}, &fetch{1, 2}, &piece{data: []byte("x")}, &hold{}, &lesson{}} {
+	for _, m := range []message{&ask{1, 2}, &offer{manifest: &Manifest{PieceBytes: 1}}, &fetch{1, 2}, &piece{data: []byte("x")}, &hold{}, &epochEnd{}} {
 		f.Add(encode(m))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {

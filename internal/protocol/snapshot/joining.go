@@ -27,32 +27,34 @@ type joining struct {
 	transitions []wire.Transition          // that lead to the last of those members
 	misled      map[cluster.ID]bool        // who sent a false transition since the last poll
 	trusted     *cluster.Ring              // the last epoch known when the search began
-	taught      map[cluster.ID]wire.Header // where each of its voters says that an earlier epoch ended
-	file        memory
+	claimedEnds map[cluster.ID]wire.Header // where each of its voters says that an earlier epoch ended
+	file        memoryFile
 	length      uint64 // from which peers should keep their logs
 	levelSince  time.Duration
 }
 
-type memory []byte
+type memoryFile []byte
 
-func (m memory) WriteAt(data []byte, offset int64) (int, error) { return copy(m[offset:], data), nil }
+func (m memoryFile) WriteAt(data []byte, offset int64) (int, error) {
+	return copy(m[offset:], data), nil
+}
 
 func (j *joining) sink(size int64) (io.WriterAt, error) {
-	j.file = make(memory, size)
+	j.file = make(memoryFile, size)
 	return j.file, nil
 }
 
 func (j *joining) hold() *hold { return &hold{j.length, uint64(len(j.transitions))} }
 
-// look starts and ends the search, and has the peers keep their logs until the replica is level.
-func (s *Service) look(log *store.Store, status engine.Status, now time.Duration) {
+// reviewJoining starts and ends the search, and has the peers keep their logs until the replica is level.
+func (s *Service) reviewJoining(log *store.Store, status engine.Status, now time.Duration) {
 	seeking := s.exchange.search != nil
 	switch {
 	case !seeking && status.Oldest != 0:
 		s.config.Logger.Info("the others no longer keep the entries that this replica lacks; it asks for a snapshot", "length", status.Length)
 		s.joining = &joining{
 			height: status.Height, history: log.Memberships(), transitions: log.Reader().Transitions(), misled: map[cluster.ID]bool{},
-			trusted: log.Trusted(), taught: map[cluster.ID]wire.Header{},
+			trusted: log.Trusted(), claimedEnds: map[cluster.ID]wire.Header{},
 		}
 		s.exchange.Seek(status.Height+1, s.joining.sink)
 	case seeking && status.Oldest == 0 && status.Height > s.joining.height:
@@ -71,7 +73,7 @@ func (s *Service) look(log *store.Store, status engine.Status, now time.Duration
 	s.exchange.broadcast(j.hold())
 }
 
-func (s *Service) receiveLesson(from cluster.ID, transition *wire.Transition) {
+func (s *Service) receiveEpochEnd(from cluster.ID, transition *wire.Transition) {
 	j := s.joining
 	if j == nil || j.misled[from] || transition.Certificate.Header.Epoch != uint64(len(j.transitions)) {
 		return
@@ -95,10 +97,10 @@ func (s *Service) receiveLesson(from cluster.ID, transition *wire.Transition) {
 // witnessed notes a peer's word for an epoch's last block, and reports whether F+1 of
 // the trusted voters have given it. The keys of earlier epochs may all be in bad hands.
 func (j *joining) witnessed(from cluster.ID, last wire.Header) bool {
-	j.taught[from] = last
+	j.claimedEnds[from] = last
 	witnesses := 0
 	for _, voter := range j.trusted.Seats {
-		if header, spoke := j.taught[voter.ID]; spoke && header == last {
+		if header, spoke := j.claimedEnds[voter.ID]; spoke && header == last {
 			witnesses++
 		}
 	}

@@ -24,7 +24,7 @@ type ask struct {
 type offer struct {
 	round       uint64
 	position    uint64 // where the sender is now
-	cutting     bool   // the image is being made
+	making      bool   // the image is being made
 	manifest    *Manifest
 	certificate *wire.Certificate
 }
@@ -47,18 +47,18 @@ type piece struct {
 // A hold asks a peer to keep its log from a length on, and for the end of an epoch.
 type hold struct{ length, epoch uint64 }
 
-// A lesson answers a hold, if that epoch has ended.
-type lesson struct{ wire.Transition }
+// An epochEnd answers a hold, if that epoch has ended.
+type epochEnd struct{ wire.Transition }
 
-func (*ask) tag() uint8    { return 0 }
-func (*offer) tag() uint8  { return 1 }
-func (*fetch) tag() uint8  { return 2 }
-func (*piece) tag() uint8  { return 3 }
-func (*hold) tag() uint8   { return 4 }
-func (*lesson) tag() uint8 { return 5 }
+func (*ask) tag() uint8      { return 0 }
+func (*offer) tag() uint8    { return 1 }
+func (*fetch) tag() uint8    { return 2 }
+func (*piece) tag() uint8    { return 3 }
+func (*hold) tag() uint8     { return 4 }
+func (*epochEnd) tag() uint8 { return 5 }
 
 func decode(body []byte) (message, error) {
-	r, blanks := codec.NewReader(body), [...]message{new(ask), new(offer), new(fetch), new(piece), new(hold), new(lesson)}
+	r, blanks := codec.NewReader(body), [...]message{new(ask), new(offer), new(fetch), new(piece), new(hold), new(epochEnd)}
 	tag := int(r.U8())
 	if tag >= len(blanks) {
 		return nil, fmt.Errorf("%w: no message has tag %d", codec.ErrMalformed, tag)
@@ -83,13 +83,13 @@ func (a *ask) Decode(r *codec.Reader) { a.round, a.target = r.U64(), r.U64() }
 func (o *offer) Encode(w *codec.Writer) {
 	w.U64(o.round)
 	w.U64(o.position)
-	w.Bool(o.cutting)
+	w.Bool(o.making)
 	codec.WriteOptional(w, o.manifest)
 	codec.WriteOptional(w, o.certificate)
 }
 
 func (o *offer) Decode(r *codec.Reader) {
-	o.round, o.position, o.cutting = r.U64(), r.U64(), r.Bool()
+	o.round, o.position, o.making = r.U64(), r.U64(), r.Bool()
 	o.manifest, o.certificate = codec.ReadOptional[Manifest](r), codec.ReadOptional[wire.Certificate](r)
 }
 

@@ -23,8 +23,8 @@ type order struct {
 	heardAt time.Duration
 
 	waiting   bool // for the target
-	cutting   bool
-	cutAt     time.Duration
+	making    bool // its image
+	makingAt  time.Duration
 	restUntil time.Duration
 	image     *Image
 	fetches   int // that are left
@@ -39,7 +39,7 @@ func (e *Exchange) orderOf(peer cluster.ID) *order {
 	return e.orders[i]
 }
 
-func (o *order) replace(a ask) { o.ask, o.waiting, o.cutting, o.image = a, a.round != 0, false, nil }
+func (o *order) replace(a ask) { o.ask, o.waiting, o.making, o.image = a, a.round != 0, false, nil }
 
 func (e *Exchange) receiveAsk(from cluster.ID, a *ask) {
 	o := e.orderOf(from)
@@ -50,7 +50,7 @@ func (e *Exchange) receiveAsk(from cluster.ID, a *ask) {
 }
 
 func (e *Exchange) sendOffer(o *order) {
-	answer := &offer{round: o.round, position: e.position, cutting: o.cutting || o.image != nil && !o.image.hashed()}
+	answer := &offer{round: o.round, position: e.position, making: o.making || o.image != nil && !o.image.hashed()}
 	if o.image != nil && o.image.hashed() {
 		answer.manifest, answer.certificate = &o.image.Manifest, o.image.certificate
 	}
@@ -93,8 +93,8 @@ func (e *Exchange) Reach(position uint64) (wanted bool) {
 			continue
 		}
 		now := e.host.Now()
-		o.cutting, o.cutAt = now >= o.restUntil, now
-		o.waiting, wanted = !o.cutting && position == o.target, wanted || o.cutting
+		o.making, o.makingAt = now >= o.restUntil, now
+		o.waiting, wanted = !o.making && position == o.target, wanted || o.making
 	}
 	return wanted
 }
@@ -103,11 +103,11 @@ func (e *Exchange) Reach(position uint64) (wanted bool) {
 func (e *Exchange) Provide(image *Image) {
 	for _, o := range e.orders {
 		now := e.host.Now()
-		if o.cutAt != 0 && o.restUntil <= o.cutAt { // also if it has changed its order meanwhile
-			o.restUntil = now + max(minRest, (now-o.cutAt)*restShare*time.Duration(e.ring.Faulty()+1))
+		if o.makingAt != 0 && o.restUntil <= o.makingAt { // also if it has changed its order meanwhile
+			o.restUntil = now + max(minRest, (now-o.makingAt)*restShare*time.Duration(e.ring.Faulty()+1))
 		}
-		if o.cutting {
-			if o.cutting, o.image = false, image; image != nil {
+		if o.making {
+			if o.making, o.image = false, image; image != nil {
 				o.fetches = fetchesPerPiece * int(image.pieces()+1)
 			}
 			e.sendOffer(o)

@@ -71,7 +71,7 @@ func (s *search) step() (*Fetched, error) {
 	}
 	if now >= s.pollAt {
 		if s.transfer == nil {
-			s.aim(now)
+			s.nextRound(now)
 		}
 		s.pollAt = now + Poll
 		s.broadcast(&s.ask)
@@ -89,6 +89,9 @@ func (s *search) voters(condition func(*offer) bool) (offers []*offer) {
 	return offers
 }
 
+// usable reports whether an offer is of an image that is recent enough.
+func (s *search) usable(o *offer) bool { return o.manifest != nil && o.manifest.Position >= s.atLeast }
+
 func (o *offer) names(manifest Manifest) bool {
 	return o != nil && o.manifest != nil && *o.manifest == manifest
 }
@@ -102,7 +105,7 @@ func (s *search) vouchers(manifest Manifest) []*offer {
 }
 
 func (s *search) choose() (err error) {
-	for _, candidate := range s.voters(func(o *offer) bool { return o.manifest != nil && o.manifest.Position >= s.atLeast }) {
+	for _, candidate := range s.voters(s.usable) {
 		if vouchers := s.vouchers(*candidate.manifest); vouchers != nil {
 			s.transfer, err = s.beginTransfer(vouchers)
 			break
@@ -111,12 +114,12 @@ func (s *search) choose() (err error) {
 	return err
 }
 
-// aim begins another round if this one has had its time. The target lies ahead
+// nextRound begins another round if this one has had its time. The target lies ahead
 // by half of what the cluster did in the last round, so that the peers hear of it
 // before they pass it. Rounds grow until that outweighs delay and skew.
-func (s *search) aim(now time.Duration) {
+func (s *search) nextRound(now time.Duration) {
 	offers, faulty := s.voters(func(*offer) bool { return true }), s.ring.Faulty()
-	if s.cutting() {
+	if s.making() {
 		s.endsAt = now + s.span
 	}
 	if len(offers) <= faulty || now < s.endsAt {
@@ -145,7 +148,7 @@ func (s *search) abandon(reason string) {
 	clear(s.offers)
 }
 
-// cutting reports whether a correct voter is making an image.
-func (s *search) cutting() bool {
-	return len(s.voters(func(o *offer) bool { return o.cutting })) > s.ring.Faulty()
+// making reports whether a correct voter is making an image.
+func (s *search) making() bool {
+	return len(s.voters(func(o *offer) bool { return o.making })) > s.ring.Faulty()
 }

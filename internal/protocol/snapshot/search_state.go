@@ -17,7 +17,7 @@ func (e *Exchange) SearchState() (moving bool, reason string) {
 		return false, fmt.Sprintf("%d other voters must vouch for one, and %d answer; the rest are down, or run no state machine", needed, s.answers())
 	case s.differ:
 		return false, fmt.Sprintf("the voters' snapshots differ, and no %d are the same; Apply or Snapshot may not be deterministic", needed)
-	case s.cutting():
+	case s.making():
 		return true, "the others are making one"
 	}
 	return false, fmt.Sprintf("no %d voters have offered the same one yet", needed)
@@ -36,7 +36,7 @@ func (s *search) answers() (count int) {
 // It is asked when a round has failed, so too few of those were the same.
 func (s *search) imagesDiffer() bool {
 	offered := map[uint64]int{}
-	for _, o := range s.voters(func(o *offer) bool { return o.manifest != nil && o.manifest.Position >= s.atLeast }) {
+	for _, o := range s.voters(s.usable) {
 		if offered[o.manifest.Position]++; offered[o.manifest.Position] > s.ring.Faulty() {
 			return true
 		}

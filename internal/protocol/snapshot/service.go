@@ -32,10 +32,10 @@ type Config struct {
 type Service struct {
 	config   Config
 	exchange *Exchange
-	cuts     cuts
+	images   ledgerImages
 	holds    map[cluster.ID]*heldLog
 	joining  *joining // nil unless the replica needs a snapshot or has just had one
-	lookAt   time.Duration
+	reviewAt time.Duration
 }
 
 // A heldLog is kept for a peer, so that it can go on from its snapshot.
@@ -64,8 +64,8 @@ func (s *Service) Receive(log *store.Store, from cluster.ID, body []byte) (work 
 	switch m := m.(type) {
 	case *hold:
 		s.receiveHold(log.Reader(), from, m)
-	case *lesson:
-		s.receiveLesson(from, &m.Transition)
+	case *epochEnd:
+		s.receiveEpochEnd(from, &m.Transition)
 	default:
 		s.Committed(log)
 		s.exchange.handle(from, m)
@@ -84,8 +84,8 @@ func headOf(log *store.Reader) wire.Header {
 // Committed must follow each commit, so that replicas stop at the same blocks. It costs little.
 func (s *Service) Committed(log *store.Store) {
 	if height := headOf(log.Reader()).Height; s.exchange.Reach(height) {
-		s.exchange.Provide(s.cuts.add(height, log.Snapshot(), s.config.PieceBytes))
-		s.cuts.prune(s.exchange, log)
+		s.exchange.Provide(s.images.add(height, log.Snapshot(), s.config.PieceBytes))
+		s.images.prune(s.exchange, log)
 	}
 }
 
@@ -101,7 +101,7 @@ func (s *Service) receiveHold(log *store.Reader, from cluster.ID, h *hold) {
 		delete(s.holds, from)
 	}
 	if transitions := log.Transitions(); h.epoch < uint64(len(transitions)) {
-		s.exchange.send(from, &lesson{transitions[h.epoch]})
+		s.exchange.send(from, &epochEnd{transitions[h.epoch]})
 	}
 }
 
@@ -127,23 +127,23 @@ func (s *Service) History() cluster.History { return s.config.History }
 // store.Install, and only then calls Step again, with the new store and engine.
 func (s *Service) Step(log *store.Store, running engine.Engine) (next time.Duration, verified *store.Snapshot) {
 	now := s.config.Host.Now()
-	due := now >= s.lookAt
+	due := now >= s.reviewAt
 	if due {
-		s.lookAt = now + Poll
+		s.reviewAt = now + Poll
 		s.learn(log.Memberships())
 		s.Committed(log)
-		s.cuts.prune(s.exchange, log)
-		s.look(log, running.Status(), now)
+		s.images.prune(s.exchange, log)
+		s.reviewJoining(log, running.Status(), now)
 	}
 	if due || s.exchange.search != nil {
 		if fetched, _ := s.exchange.Step(s.exchange.ring); fetched != nil { // a sink in memory cannot fail
 			verified = s.finish(fetched)
 		}
 	}
-	if hashAt, unfinished := s.cuts.hash(now); unfinished {
-		return min(hashAt, s.lookAt), verified
+	if hashAt, unfinished := s.images.hash(now); unfinished {
+		return min(hashAt, s.reviewAt), verified
 	}
-	return s.lookAt, verified
+	return s.reviewAt, verified
 }
 
 func (s *Service) learn(history cluster.History) {

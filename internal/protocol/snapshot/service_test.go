@@ -111,9 +111,9 @@ func TestALedgerArrivesWithTheChangesThatLeadToIt(t *testing.T) {
 		s.changeMembers()
 	}
 	s.meddle = func(from cluster.ID, m message) bool {
-		if l, isLesson := m.(*lesson); isLesson && from == 1 {
-			l.Next.Members[2].Key = wiretest.Signer(99).Public()
-			l.Certificate.Header.Next = l.Next.Digest()
+		if end, isEnd := m.(*epochEnd); isEnd && from == 1 {
+			end.Next.Members[2].Key = wiretest.Signer(99).Public()
+			end.Certificate.Header.Next = end.Next.Digest()
 		}
 		if o, isOffer := m.(*offer); isOffer && from == 1 && o.certificate != nil {
 			o.certificate.Votes[0].Signature[0] ^= 1

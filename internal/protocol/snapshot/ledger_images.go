@@ -16,19 +16,19 @@ const (
 	hashPause    = 10 * time.Millisecond
 )
 
-// A cut is an image of the ledger that is on offer.
-type cut struct {
+// A ledgerImage is one that is on offer.
+type ledgerImage struct {
 	*Image
 	keysEnd uint64 // the serial after its last key
 }
 
-// cuts are the images on offer, oldest first.
-type cuts struct {
-	all    []cut
+// ledgerImages are the images on offer, oldest first.
+type ledgerImages struct {
+	all    []ledgerImage
 	hashAt time.Duration
 }
 
-func (cs *cuts) add(height uint64, snapshot store.Snapshot, pieceBytes uint32) *Image {
+func (images *ledgerImages) add(height uint64, snapshot store.Snapshot, pieceBytes uint32) *Image {
 	contents := snapshot.State.Parts()
 	image := &Image{
 		Manifest: Manifest{Position: height, PieceBytes: pieceBytes}, certificate: snapshot.Certificate,
@@ -37,30 +37,30 @@ func (cs *cuts) add(height uint64, snapshot store.Snapshot, pieceBytes uint32) *
 	for _, part := range contents {
 		image.Size += uint64(len(part))
 	}
-	cs.all = append(cs.all, cut{image, snapshot.State.Keys.End})
+	images.all = append(images.all, ledgerImage{image, snapshot.State.Keys.End})
 	return image
 }
 
 // hash goes on with the oldest image that is not whole. It returns when to call it again, if there is one.
-func (cs *cuts) hash(now time.Duration) (next time.Duration, unfinished bool) {
-	i := slices.IndexFunc(cs.all, func(c cut) bool { return !c.hashed() })
-	if i >= 0 && now >= cs.hashAt {
-		cs.all[i].hashPieces(hashedPieces)
-		cs.hashAt = now + hashPause
+func (images *ledgerImages) hash(now time.Duration) (next time.Duration, unfinished bool) {
+	i := slices.IndexFunc(images.all, func(l ledgerImage) bool { return !l.hashed() })
+	if i >= 0 && now >= images.hashAt {
+		images.all[i].hashPieces(hashedPieces)
+		images.hashAt = now + hashPause
 	}
-	return cs.hashAt, i >= 0
+	return images.hashAt, i >= 0
 }
 
 // prune forgets the images that nobody wants. It withdraws those whose keys the ledger has
 // all forgotten, or each peer that goes on asking could keep a table of its own in memory.
-func (cs *cuts) prune(e *Exchange, log *store.Store) {
-	if cs.all = slices.DeleteFunc(cs.all, func(c cut) bool { return !e.Offers(c.Image) }); len(cs.all) == 0 {
+func (images *ledgerImages) prune(e *Exchange, log *store.Store) {
+	if images.all = slices.DeleteFunc(images.all, func(l ledgerImage) bool { return !e.Offers(l.Image) }); len(images.all) == 0 {
 		return
 	}
 	oldest := log.Snapshot().State.Keys.Start
-	for _, c := range cs.all {
-		if c.keysEnd > 0 && c.keysEnd <= oldest {
-			e.withdraw(c.Image)
+	for _, l := range images.all {
+		if l.keysEnd > 0 && l.keysEnd <= oldest {
+			e.withdraw(l.Image)
 		}
 	}
 }

@@ -22,19 +22,19 @@ func (s *joinScene) addKeys(count int) {
 }
 
 // Its peers may be of format 1's release, which writes the whole image at once.
-func TestACutIsHashedInStepsToTheSameManifest(t *testing.T) {
+func TestALedgersImageIsHashedInStepsToTheSameManifest(t *testing.T) {
 	s := newJoinScene(t)
 	s.addKeys(100)
-	var cs cuts
+	var images ledgerImages
 	var file bytes.Buffer
-	image := cs.add(7, s.shared.Snapshot(), 256)
+	image := images.add(7, s.shared.Snapshot(), 256)
 	require.NoError(t, Write(&file, 7, 256, func(w io.Writer) error {
 		_, err := w.Write(codec.Marshal(s.ledger.State()))
 		return err
 	}))
 	s.addKeys(10)
 	for now := time.Duration(0); !image.hashed(); now += hashPause / 2 {
-		cs.hash(now)
+		images.hash(now)
 		require.LessOrEqual(t, len(image.table)/digest.Size, hashedPieces*int(1+now/hashPause))
 	}
 	whole, err := Open(bytes.NewReader(file.Bytes()), int64(file.Len()))
@@ -55,6 +55,6 @@ func TestAPeerCannotKeepForgottenKeysInMemory(t *testing.T) {
 			service.Receive(s.shared, 0, encode(&ask{round: 1}))
 			service.Step(s.shared, new(stalled))
 		}
-		require.Len(t, service.cuts.all, step.images)
+		require.Len(t, service.images.all, step.images)
 	}
 }
