@@ -24,7 +24,7 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/route/upstream.go", " && !r.lacksVotes(claim)", ""},
 		}, scenes("HoldBackOnlyVotes")},
 		{"endless-welcome", "one request excuses all that a peer pushes", []Edit{
-			{"internal/protocol/ring/route/unasked.go", "case r.Pace.LinksLimit() && r.overran(u, bytes):", "case false:"},
+			{"internal/protocol/ring/route/unasked.go", "case r.Pace.SlowLinks() && r.overran(u, bytes):", "case false:"},
 		}, Tests{"internal/protocol/ring/route", "ExcusesNoFlood"}},
 		{"bypassed-queues", "a queue on full links is taken for a slow source", []Edit{
 			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return false"},
@@ -54,7 +54,7 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/route/spread.go", "			r.downstream.Spread(held)\n", ""},
 		}, Tests{"internal/protocol/ring/route", "SlowToCommit"}},
 		{"overtaking-batches", "a batch is timed from before its lane could move", []Edit{
-			{"internal/protocol/ring/broadcast/lanes.go", "held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)", "_ = held"},
+			{"internal/protocol/ring/broadcast/lane.go", "held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)", "_ = held"},
 		}, Tests{pacemaker, "Overtook"}},
 		{"fresh-allowance", "each slow sequencer in a row has the whole allowance", []Edit{
 			{slow, "const inherited = 0.9", "const inherited = 0"},

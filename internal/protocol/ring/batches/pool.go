@@ -29,7 +29,7 @@ func (p *Pool) Recover(recovered *store.Recovered) {
 		if lane := p.Of(held.Summary.Origin); lane == nil || lane.Committed(held.Summary.Timestamp) {
 			p.Store.Forget(held.Summary.Digest)
 		} else {
-			p.Add(&broadcast.Held{Summary: held.Summary, Location: broadcast.Location(held.Location), Arrived: p.Now})
+			p.Add(&broadcast.Held{Summary: held.Summary, Location: held.Location, Arrived: p.Now})
 		}
 	}
 }
@@ -50,14 +50,14 @@ func (p *Pool) Keep(batch *wire.Batch) *broadcast.Held {
 	if p.Failed(err) {
 		return nil
 	}
-	held := &broadcast.Held{Summary: ledger.Summarize(p.Ring, batch, p.Check), Location: broadcast.Location(location), Arrived: p.Now}
+	held := &broadcast.Held{Summary: ledger.Summarize(p.Ring, batch, p.Check), Location: location, Arrived: p.Now}
 	p.Add(held)
 	return held
 }
 
 // Read returns a stored batch with a lease, or nil if its receiver must get it elsewhere.
-func (p *Pool) Read(location broadcast.Location) *wire.Batch {
-	batch, err := p.Store.ReadBatch(store.Location(location))
+func (p *Pool) Read(location store.Location) *wire.Batch {
+	batch, err := p.Store.ReadBatch(location)
 	if !p.Readable(err) {
 		return nil
 	}

@@ -39,9 +39,9 @@ func (p *Phase) Locks() bool { return p.Tally.Statement().Act == wire.ActLock }
 // A Wave is how far a phase's votes have travelled. They go round the ring
 // together, and each replica holds them until it can add its own.
 type Wave struct {
-	Arrived bool
-	Passed  bool
-	Direct  bool // the replica's vote has also gone straight to the sequencer
+	Arrived  bool
+	Passed   bool
+	Repeated bool // no quorum came in time, so the replica's vote has also gone to the sequencer
 
 	Straight bool // the replica's vote has taken the straight path
 	Relay    bool // the sequencer has picked the replica to pass the quorum on

@@ -8,6 +8,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // activationGap is less than a correct successor leaves between two activations.
@@ -165,7 +166,7 @@ func (d *Downstream) Waiting(s *Subscriber) bool {
 
 // Take returns the next batch that a subscriber lacks, and counts it as sent. Lanes that
 // wait get equal shares of the bytes, so one that floods holds up only itself.
-func (d *Downstream) Take(s *Subscriber, now time.Duration) (Location, bool) {
+func (d *Downstream) Take(s *Subscriber, now time.Duration) (store.Location, bool) {
 	position, location, found := d.next(s, false)
 	if !found {
 		return location, false
@@ -204,7 +205,7 @@ func (d *Downstream) Passed(position int) uint64 {
 }
 
 // next finds the longest-held batch of the lanes whose turn it is, or the first that it comes upon.
-func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location Location, found bool) {
+func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location store.Location, found bool) {
 	oldest, soonest := uint64(math.MaxUint64), uint64(math.MaxUint64)
 	for p := range d.lanes.lanes {
 		batch, held := d.nextOf(s, p)

@@ -10,6 +10,7 @@ import (
 	"github.com/carousel-log/carousel/internal/log/ledger"
 	"github.com/carousel-log/carousel/internal/log/wire"
 	"github.com/carousel-log/carousel/internal/log/wire/wiretest"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 var ring = wiretest.Ring(11, 8)
@@ -22,7 +23,7 @@ func run(origin cluster.ID, count int, content string) (batches []*Held) {
 	for range count {
 		summary := ledger.Summarize(ring, wiretest.Batch(ring, tip, wiretest.Sealed(wire.Request{}, content)), nil)
 		tip = summary.Tip()
-		batches = append(batches, &Held{Summary: summary, Location: Location{Offset: 100*uint64(origin) + tip.Timestamp}})
+		batches = append(batches, &Held{Summary: summary, Location: store.Location{Offset: 100*uint64(origin) + tip.Timestamp}})
 	}
 	return batches
 }

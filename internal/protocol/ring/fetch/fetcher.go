@@ -15,7 +15,7 @@ import (
 	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
-// welcomeTime is how long after the replica last asked a peer for any a batch may still arrive.
+// welcomeTime is how long a peer's batches may still arrive after it was last asked for any.
 const welcomeTime = 30 * time.Second
 
 // A Fetcher asks for blocks and batches that the replica lacks.

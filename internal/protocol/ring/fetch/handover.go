@@ -101,8 +101,8 @@ func (f *Fetcher) askAbove(p *peers.Peer) {
 	f.Send(p.ID, &wire.FetchHistory{Above: f.Blocks.DecidedTip().Height})
 }
 
-// count notes an answer. One that may be older than the poll is asked for again.
-func (f *Fetcher) count(p *peers.Peer, history *wire.History) {
+// countAnswer notes an answer. One that may be older than the poll is asked for again.
+func (f *Fetcher) countAnswer(p *peers.Peer, history *wire.History) {
 	s := f.source(p)
 	switch s.answered++; {
 	case !f.polling() || !f.Peers.IsTrusted(p):

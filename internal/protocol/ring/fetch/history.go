@@ -96,7 +96,7 @@ func (f *Fetcher) nextAhead(decided uint64) *peers.Peer {
 func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certified bool, err error) {
 	var progress bool
 	before := f.Blocks.DecidedTip().Height
-	f.count(p, history)
+	f.countAnswer(p, history)
 	f.repairBlocks(history)
 	testimony := f.Ended() && history.Certificate != nil && len(history.Blocks) > 0
 	if history.Certificate != nil {

@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -15,12 +16,14 @@ const (
 	loadedShare, heldBack = 6, 0.6
 	// A lane has its turns with one part in turnsShare of an equal share.
 	turnsShare = 3
+	// slowCommit is longer than three laps of the paper's nine regions.
+	slowCommit = time.Second
 )
 
 // capacity is what the replica knows of how much the ring could carry. A link's measured rate is no
 // guide to that: one that has never been full shows what it was given, or what a burst got.
 type capacity struct {
-	limit  int     // of the uplink, if it has been full
+	limit  int     // the bytes a second that fill the uplink; 0 if nothing has
 	peak   float64 // of the ring's rate while commits were prompt
 	peakAt time.Duration
 }
@@ -32,25 +35,32 @@ func (m *Meter) followPeak() {
 	}
 }
 
-// Limit returns the bytes a second that fill the uplink, or 0 if nothing has.
-func (m *Meter) Limit() int { return m.capacity.limit }
-
 // OnUplink returns how long the uplink takes for that many bytes, as far as it is known to be slow.
 func (m *Meter) OnUplink(bytes int) time.Duration {
-	if !m.Pace.LinksLimit() {
+	if !m.Pace.SlowLinks() {
 		return m.Pace.Transmit(bytes)
-	} else if m.Limit() == 0 {
+	} else if m.capacity.limit == 0 {
 		return m.Pace.Transmit(bytes) / underrated
 	}
-	return time.Duration(bytes) * time.Second / time.Duration(m.Limit())
+	return time.Duration(bytes) * time.Second / time.Duration(m.capacity.limit)
+}
+
+// OnAssumedUplink is OnUplink for one that carries the assumed rate until it shows a lower one. A large
+// ring can be full though most of its links never queue for long, and then shows it by slow commits.
+func (m *Meter) OnAssumedUplink(bytes, assumedRate int) time.Duration {
+	rate := m.capacity.limit
+	if m.Pace.Measured() > slowCommit {
+		rate = cmp.Or(m.Rate(), rate)
+	}
+	return time.Duration(bytes) * time.Second / time.Duration(min(cmp.Or(rate, assumedRate), assumedRate))
 }
 
 // Loaded reports whether the ring carries so much that a queue may be why batches are late. A replica
 // whose own link has never been full sees that only when a bottleneck holds the ring back.
 func (m *Meter) Loaded() bool {
 	rate := float64(m.RingRate())
-	if m.Limit() > 0 {
-		return rate*loadedShare >= float64(m.Limit())
+	if m.capacity.limit > 0 {
+		return rate*loadedShare >= float64(m.capacity.limit)
 	}
 	return rate*loadedShare > m.capacity.peak && rate < m.capacity.peak*heldBack
 }

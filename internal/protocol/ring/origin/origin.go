@@ -14,7 +14,6 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/evidence"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/recovery"
-	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 const (
@@ -26,8 +25,8 @@ const (
 
 // A Route takes a batch to the other replicas.
 type Route interface {
-	// ChoosePath comes before the sync, since a sequencer orders its own batch at once.
-	ChoosePath(held *broadcast.Held, batch *wire.Batch)
+	// ChooseBatchPath comes before the sync, since a sequencer orders its own batch at once.
+	ChooseBatchPath(held *broadcast.Held, batch *wire.Batch)
 	SendBatch(held *broadcast.Held, batch *wire.Batch)
 	// RingIsFull reports whether another batch would only queue on its way.
 	RingIsFull() bool
@@ -115,7 +114,7 @@ func (o *Origin) seal(count int) {
 	keep := func() bool {
 		if held = o.Batches.Keep(batch); held != nil {
 			held.Unsynced, o.Blocks.State.Lane = true, held.Tip()
-			o.Route.ChoosePath(held, batch)
+			o.Route.ChooseBatchPath(held, batch)
 		}
 		return held != nil
 	}
@@ -133,7 +132,7 @@ func (o *Origin) EndEpoch() {
 	var requests []*wire.Request
 	line, _ := o.lane().Line()
 	for _, held := range line {
-		batch, err := o.Batches.Store.ReadBatch(store.Location(held.Location))
+		batch, err := o.Batches.Store.ReadBatch(held.Location)
 		if err != nil {
 			continue // their clients retry
 		}

@@ -4,8 +4,6 @@ package pace
 import (
 	"cmp"
 	"time"
-
-	"github.com/carousel-log/carousel/internal/protocol/engine"
 )
 
 const (
@@ -44,24 +42,8 @@ func New(maxTimeout time.Duration, size int) *Pace {
 // Update gives the number of voters, how many may be faulty, and the bytes a second that links carry.
 func (p *Pace) Update(size, faulty, rate int) { p.size, p.faulty, p.rate = size, faulty, rate }
 
-func (p *Pace) slowLinks() bool { return p.rate > 0 && p.rate < engine.FastLinkRate }
-
-// FastLinks reports whether links were measured, and are not the limit.
-func (p *Pace) FastLinks() bool { return p.rate >= engine.FastLinkRate }
-
-// BatchBytes is the size at which a batch is full.
-func (p *Pace) BatchBytes() int { return engine.BatchBytes(p.rate) }
-
 // BlockWeight is the payload that takes about ten times the work of a block's votes.
 func (p *Pace) BlockWeight() int { return p.size * 40 << 10 }
-
-// Transmit returns how long a link takes for that many bytes.
-func (p *Pace) Transmit(bytes int) time.Duration {
-	if p.rate == 0 {
-		return 0
-	}
-	return time.Duration(bytes) * time.Second / time.Duration(p.rate)
-}
 
 func (p *Pace) perReplica(d time.Duration) time.Duration { return time.Duration(p.size) * d }
 
@@ -74,7 +56,7 @@ func (p *Pace) lap() time.Duration { return min(p.fullLap(), 2*p.CommitTime()) }
 // laps is what a commit may take under load. On slow links a batch, its block and the
 // votes take a lap each before anything queues, and keeping the links full takes more.
 func (p *Pace) laps(lap time.Duration) time.Duration {
-	if p.slowLinks() {
+	if p.SlowLinks() {
 		return 5 * lap
 	}
 	return 2 * lap
@@ -89,7 +71,7 @@ func (p *Pace) Patience() time.Duration {
 // to bypass a fault first.
 func (p *Pace) Timeout() time.Duration {
 	commit := max(p.CommitTime(), p.laps(p.lap()))
-	if p.slowLinks() {
+	if p.SlowLinks() {
 		commit = max(commit, p.believed(p.slowest)) // the lane furthest from the sequencer queues behind all the others
 	}
 	least := time.Second + p.queueing() + p.perReplica(10*time.Millisecond)
@@ -114,7 +96,7 @@ func (p *Pace) LatencyTarget() time.Duration { return p.target(p.lap()) }
 
 func (p *Pace) target(lap time.Duration) time.Duration {
 	target := 800*time.Millisecond + p.perReplica(10*time.Millisecond)
-	if p.slowLinks() {
+	if p.SlowLinks() {
 		target += p.queueing() + p.laps(lap)
 	}
 	return target
@@ -145,7 +127,7 @@ func (p *Pace) CommittedAfter(took time.Duration) {
 
 // queueing is what the routers' queues may add to a commit when slow links are full.
 func (p *Pace) queueing() time.Duration {
-	if p.slowLinks() {
+	if p.SlowLinks() {
 		return time.Second
 	}
 	return 0

@@ -40,7 +40,7 @@ func (m *Pacemaker) Committing(outcomes []*ledger.Outcome) {
 // the limit that is its share of them, since a correct sequencer orders no more than that.
 func (m *Pacemaker) piledUp(position int) bool {
 	most := floodWeight + 2*m.Pace.BlockWeight()
-	if m.Pace.LinksLimit() {
+	if m.Pace.SlowLinks() {
 		most = min(most, max(m.Meter.Share(position, m.Pace.LatencyTarget()), 4*m.Pace.BatchBytes()))
 	}
 	_, weight := m.Batches.At(position).Line()

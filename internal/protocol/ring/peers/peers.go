@@ -71,18 +71,20 @@ func (t *Table) Connect(p *Peer) {
 	p.Connected, p.WasUp = true, true
 	place, _ := slices.BinarySearchFunc(t.linked, p.ID, func(p *Peer, id cluster.ID) int { return cmp.Compare(p.ID, id) })
 	t.linked = slices.Insert(t.linked, place, p)
-	t.BeginEpoch()
+	t.recount()
 }
 
 // Disconnect notes that a link, which was up, is down.
 func (t *Table) Disconnect(p *Peer) {
 	p.Connected, p.Vector = false, nil
 	t.linked = slices.DeleteFunc(t.linked, func(other *Peer) bool { return other == p })
-	t.BeginEpoch()
+	t.recount()
 }
 
 // BeginEpoch counts the voters anew.
-func (t *Table) BeginEpoch() {
+func (t *Table) BeginEpoch() { t.recount() }
+
+func (t *Table) recount() {
 	t.votersUp, t.trustedUp = 0, 0
 	for _, p := range t.linked {
 		if t.IsVoter(p) {

@@ -9,13 +9,14 @@ import (
 	"github.com/carousel-log/carousel/internal/protocol/ring/fetch"
 	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 	"github.com/carousel-log/carousel/internal/protocol/ring/peers"
+	"github.com/carousel-log/carousel/internal/storage/store"
 )
 
 // A relay shares the uplink between the ring and whoever else wants batches.
 type relay struct {
 	// The batch that is being relayed as it arrives, which need not be read back.
 	fresh   *wire.Batch
-	freshAt broadcast.Location
+	freshAt store.Location
 
 	straight []*broadcast.Held // the latest that came or left that way, oldest first
 

@@ -13,7 +13,7 @@ import (
 // Where links are the limit, an origin sends a batch whenever one of its own has been round
 // the ring. Commits would come in bursts, and later the further it is from the sequencer.
 
-func (r *Router) paced() bool { return r.Ring.Format >= 2 && r.Pace.LinksLimit() }
+func (r *Router) paced() bool { return r.Ring.Format >= 2 && r.Pace.SlowLinks() }
 
 // reportLap tells an origin that its batch has been round. The link has room for
 // that, since the batch itself does not cross it.

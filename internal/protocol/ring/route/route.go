@@ -51,7 +51,7 @@ type Router struct {
 func (r *Router) BeginEpoch() {
 	for _, p := range r.Peers.Linked() {
 		if r.pushers.Of(p.ID).feeding {
-			r.asked(p, broadcast.Off)
+			r.noteAsked(p, broadcast.Off)
 		}
 	}
 	r.upstream = broadcast.NewUpstream(r.Ring, r.Self.ID, r.Seated, r.Log)

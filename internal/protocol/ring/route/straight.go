@@ -1,7 +1,6 @@
 package route
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
@@ -10,9 +9,6 @@ import (
 
 // DefaultRate is 100 Mbps, in bytes a second.
 const DefaultRate = 12_500_000
-
-// slowCommit is longer than three laps of the paper's nine regions.
-const slowCommit = time.Second
 
 // Paths sends messages straight to those who need them while the load is light,
 // which saves the laps, and leaves all else to the ring. Whatever the straight
@@ -56,14 +52,9 @@ func (s *Paths) Straight() bool { return s.blocks.straight }
 // open reports whether every member knows the straight path.
 func (s *Paths) open() bool { return s.Ring.Format >= 2 && s.Seated }
 
-// transmit returns how long the uplink takes for that many bytes. A large ring can be full
-// though most of its links never queue for long, and then shows it by slow commits.
+// transmit returns how long the uplink takes for that many bytes.
 func (s *Paths) transmit(bytes int) time.Duration {
-	rate := s.Meter.Limit()
-	if s.Pace.Measured() > slowCommit {
-		rate = cmp.Or(s.Rate(), rate)
-	}
-	return time.Duration(bytes) * time.Second / time.Duration(min(cmp.Or(rate, s.AssumedRate), s.AssumedRate))
+	return s.Meter.OnAssumedUplink(bytes, s.AssumedRate)
 }
 
 // toAll returns how long the uplink takes to send every other voter a message.

@@ -57,8 +57,8 @@ func (s *Paths) maxCopyTime() time.Duration {
 	return min(max(leastCopyTime, time.Duration(s.Ring.Size())*copyTimePerHop), demandSpan/straightShare)
 }
 
-// ChoosePath decides how the replica's own batch will travel.
-func (s *Paths) ChoosePath(held *broadcast.Held, batch *wire.Batch) {
+// ChooseBatchPath decides how the replica's own batch will travel.
+func (s *Paths) ChooseBatchPath(held *broadcast.Held, batch *wire.Batch) {
 	held.Straight = s.open() && s.lane.choose(s.Now, s.toAll(len(batch.Bytes())), s.maxCopyTime(), len(batch.Bytes()))
 }
 
@@ -157,7 +157,7 @@ func (s *Paths) Wants(p *peers.Peer, batch *wire.Batch) bool {
 	case straight:
 		s.ration(p, batch)
 	default:
-		s.count(p, batch, false)
+		s.checkAsked(p, batch, false)
 	}
 	return wanted
 }
@@ -169,7 +169,7 @@ func (s *Paths) ReceiveBatch(p *peers.Peer, batch *wire.Batch) error {
 		if err != nil {
 			s.bar(p)
 		} else {
-			s.count(p, batch, s.Batches.Held(batch.Digest()) != nil)
+			s.checkAsked(p, batch, s.Batches.Held(batch.Digest()) != nil)
 		}
 		return err
 	}

@@ -29,15 +29,15 @@ const (
 // straightBlocks is how the latest blocks travelled.
 type straightBlocks struct {
 	straight bool
-	crowding
+	blockTiming
 	held     heldCertificate
 	straysAt time.Duration // when more may be checked
 }
 
-// Direct sends a block straight if every batch came so, or the ring has room. An origin is then
+// ChooseBlockPath sends a block straight if every batch came so, or the ring has room. An origin is then
 // sent the votes if the way back from the sequencer would take longer than sending them,
 // or if the sequencer has too few links to gather them.
-func (s *Paths) Direct(proposal *wire.Proposal, batches []*ledger.Summary) {
+func (s *Paths) ChooseBlockPath(proposal *wire.Proposal, batches []*ledger.Summary) {
 	round := func(batch *ledger.Summary) bool { return !s.Batches.Held(batch.Digest).Straight }
 	proposal.Straight = s.open() && (s.hasRoom(&proposal.Block) || !slices.ContainsFunc(batches, round))
 	if !proposal.Straight || len(proposal.Block.Tips) > maxCollectors {
@@ -112,7 +112,7 @@ func (s *Paths) RelayVotes() {
 // that is late. Their voters may have no link to it, and no wave takes them further.
 // They are checked first, since the sequencer would charge the replica for another's forgery.
 func (s *Paths) forwardStrays(round *blocks.Round, phase *blocks.Phase) {
-	if !phase.Wave.Direct || !phase.Tally.HasNews() || phase.Tally.Full() || s.collects(s.Self.ID, round, phase) || !s.Due(s.blocks.straysAt) {
+	if !phase.Wave.Repeated || !phase.Tally.HasNews() || phase.Tally.Full() || s.collects(s.Self.ID, round, phase) || !s.Due(s.blocks.straysAt) {
 		return
 	}
 	count := phase.Tally.Count()

@@ -32,8 +32,8 @@ type pusher struct {
 	debtUntil   time.Duration // when it will have earned back its use of the link
 }
 
-// asked notes what a predecessor has been told to relay.
-func (r *Router) asked(p *peers.Peer, mode broadcast.Mode) {
+// noteAsked notes what a predecessor has been told to relay.
+func (r *Router) noteAsked(p *peers.Peer, mode broadcast.Mode) {
 	r.Fetcher.Welcome(p)
 	u := r.pushers.Of(p.ID)
 	if u.feeding && mode != broadcast.Full {
@@ -43,8 +43,8 @@ func (r *Router) asked(p *peers.Peer, mode broadcast.Mode) {
 	u.feeding = mode == broadcast.Full
 }
 
-// count sets a batch that did not come straight against what its sender was asked for, and bars one that pushes.
-func (r *Router) count(p *peers.Peer, batch *wire.Batch, kept bool) {
+// checkAsked sets a batch that did not come straight against what its sender was asked for, and bars one that pushes.
+func (r *Router) checkAsked(p *peers.Peer, batch *wire.Batch, kept bool) {
 	mode, u, bytes := r.upstream.Asked(p.ID), r.pushers.Of(p.ID), len(batch.Bytes())
 	switch {
 	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && kept, r.Now < u.fedUntil:
@@ -55,7 +55,7 @@ func (r *Router) count(p *peers.Peer, batch *wire.Batch, kept bool) {
 		u.tail -= bytes
 	case u.large > 0:
 		u.large--
-	case r.Pace.LinksLimit() && r.overran(u, bytes):
+	case r.Pace.SlowLinks() && r.overran(u, bytes):
 		r.bar(p)
 	}
 }

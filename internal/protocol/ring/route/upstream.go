@@ -60,7 +60,7 @@ func (r *Router) queued(mine wire.Vector, claim *wire.Vector) bool {
 }
 
 func (r *Router) ask(id cluster.ID, mode broadcast.Mode) {
-	r.asked(r.Peers.Get(id), mode)
+	r.noteAsked(r.Peers.Get(id), mode)
 	if mode == broadcast.Off {
 		r.Send(id, &wire.Deactivate{})
 	} else {

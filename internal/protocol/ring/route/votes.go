@@ -92,10 +92,10 @@ func (r *Router) relayVotes(s *broadcast.Subscriber, round *blocks.Round, phase 
 // repeatVote sends the replica's vote straight to the sequencer when it has not led to a quorum in time.
 func (r *Router) repeatVote(round *blocks.Round, phase *blocks.Phase) {
 	vote, voted := phase.Tally.Of(r.Self.ID)
-	if !voted || phase.Wave.Direct || phase.Quorum != nil || !r.Due(phase.FirstVoteAt+2*r.Pace.Patience()) {
+	if !voted || phase.Wave.Repeated || phase.Quorum != nil || !r.Due(phase.FirstVoteAt+2*r.Pace.Patience()) {
 		return
 	}
-	if phase.Wave.Direct = true; !r.Blocks.IsSequencer() {
+	if phase.Wave.Repeated = true; !r.Blocks.IsSequencer() {
 		r.Log.Debug("sent a vote straight to the sequencer", "block", round.Ballot.Block)
 		r.Send(r.Blocks.Sequencer(), round.Message(phase, vote))
 	}
@@ -105,7 +105,7 @@ func (r *Router) repeatVote(round *blocks.Round, phase *blocks.Phase) {
 func (r *Router) RepeatVotes() {
 	for _, round := range r.Blocks.Rounds() {
 		for _, phase := range round.Phases {
-			phase.Wave.Direct = false
+			phase.Wave.Repeated = false
 		}
 	}
 }

@@ -64,7 +64,7 @@ func (s *Sequencer) gap(last *ledger.Outcome, underWay int) time.Duration {
 func (s *Sequencer) propose(outcome *ledger.Outcome) {
 	t := s.Blocks
 	proposal := &wire.Proposal{Configuration: t.State.Current, Block: outcome.Block}
-	s.Route.Direct(proposal, outcome.Batches)
+	s.Route.ChooseBlockPath(proposal, outcome.Batches)
 	ballot := proposal.Ballot()
 	votes := t.State.Vote(ballot)
 	s.proposed, s.proposedAt = outcome.ID.Height, s.Now

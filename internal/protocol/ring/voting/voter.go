@@ -20,8 +20,8 @@ import (
 
 // A Route takes proposals and votes to the other replicas.
 type Route interface {
-	// Direct says in the replica's own proposal how that and its votes will travel.
-	Direct(proposal *wire.Proposal, batches []*ledger.Summary)
+	// ChooseBlockPath says in the replica's own proposal how that and its votes will travel.
+	ChooseBlockPath(proposal *wire.Proposal, batches []*ledger.Summary)
 	// Orderable returns the timestamp up to which the lane at a position may be ordered.
 	Orderable(position int) uint64
 	// BlockGap returns how long the sequencer waits after its last block, given what the ring would need.
@@ -53,9 +53,9 @@ type Voter struct {
 	Outbox   *outbox.Outbox
 	Route    Route
 	Decide   func(blocks.Certified)
+	Adopted  func() // a lock has begun the configuration here
 
-	early   early
-	Adopted func() // a lock has begun the configuration here
+	early early
 }
 
 // ReceiveProposal opens a round, or catches a sequencer that signed two blocks for one place.

@@ -18,10 +18,10 @@ const (
 	surveyInterval = 3 * time.Second
 )
 
-// crowding is what straight blocks show of the members' processors. Each straight
+// blockTiming is what straight blocks show of the members' processors. Each straight
 // message wakes every voter, so fewer are sent while blocks take longer than the
 // network explains.
-type crowding struct {
+type blockTiming struct {
 	took time.Duration // smoothed, from a straight proposal to its commit
 
 	roundTrips []time.Duration // by position; 0 if unknown
@@ -30,26 +30,26 @@ type crowding struct {
 }
 
 func (s *Paths) blockTook(took time.Duration) {
-	c := &s.blocks.crowding
-	if c.took == 0 {
-		c.took = took
+	t := &s.blocks.blockTiming
+	if t.took == 0 {
+		t.took = took
 	}
-	c.took += (took - c.took) / 4
+	t.took += (took - t.took) / 4
 }
 
-func (s *Paths) survey() *crowding {
-	c := &s.blocks.crowding
-	if len(c.roundTrips) == s.Ring.Size() && s.Now < c.surveyAt {
-		return c
+func (s *Paths) survey() *blockTiming {
+	t := &s.blocks.blockTiming
+	if len(t.roundTrips) == s.Ring.Size() && s.Now < t.surveyAt {
+		return t
 	}
-	c.roundTrips, c.surveyAt = make([]time.Duration, s.Ring.Size()), s.Now+surveyInterval
+	t.roundTrips, t.surveyAt = make([]time.Duration, s.Ring.Size()), s.Now+surveyInterval
 	for position, seat := range s.Ring.Seats {
-		c.roundTrips[position] = s.RoundTrip(seat.ID)
+		t.roundTrips[position] = s.RoundTrip(seat.ID)
 	}
-	known := slices.DeleteFunc(slices.Sorted(slices.Values(c.roundTrips)), func(trip time.Duration) bool { return trip == 0 })
+	known := slices.DeleteFunc(slices.Sorted(slices.Values(t.roundTrips)), func(trip time.Duration) bool { return trip == 0 })
 	known = slices.Insert(known, 0, 0) // the replica's own
-	c.quorumTrip = known[min(s.Ring.Quorum(), len(known))-1]
-	return c
+	t.quorumTrip = known[min(s.Ring.Quorum(), len(known))-1]
+	return t
 }
 
 func (s *Paths) roundTrip(id cluster.ID) time.Duration {
@@ -70,7 +70,7 @@ func (s *Paths) queueing() time.Duration {
 }
 
 // workGap is the time between messages that each cause the members that much work.
-// Until a block has been timed, the processors count as crowded.
+// Until a block has been timed, the processors count as short.
 func (s *Paths) workGap(work, ringGap time.Duration) time.Duration {
 	longest := min(maxSlowdown*work, s.Pace.Expected()/2) // a slow sequencer looks like a queue
 	if s.blocks.took == 0 {
