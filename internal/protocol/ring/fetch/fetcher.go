@@ -111,11 +111,9 @@ func (f *Fetcher) CaughtUp() bool { return f.level && !f.CatchingUp() }
 
 // NeedsSnapshot returns the lowest height that peers keep, if that is out of reach, or 0.
 func (f *Fetcher) NeedsSnapshot() uint64 {
-	oldest := f.Peers.Vouched(f.knowsLog, func(p *peers.Peer) uint64 { return f.source(p).oldest })
-	if oldest <= f.Blocks.Head().Height+1 {
-		return 0
-	}
-	return oldest
+	next := f.Blocks.Head().Height + 1
+	oldest := func(p *peers.Peer) uint64 { return f.source(p).oldest }
+	return f.Peers.Vouched(func(p *peers.Peer) bool { return oldest(p) > next && f.knowsLog(p) }, oldest)
 }
 
 // Claimed notes how far a peer says that it has committed.

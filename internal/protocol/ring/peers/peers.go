@@ -171,7 +171,7 @@ func (t *Table) EachSuccessor(do func(*Peer)) {
 
 // Vouched returns the highest of some peers' values that a correct one reaches, or 0.
 func (t *Table) Vouched(counts func(*Peer) bool, value func(*Peer) uint64) uint64 {
-	values := make([]uint64, 0, len(t.linked))
+	var values []uint64
 	for _, p := range t.linked {
 		if counts(p) {
 			values = append(values, value(p))
