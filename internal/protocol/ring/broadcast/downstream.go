@@ -208,6 +208,9 @@ func (d *Downstream) Passed(position int) uint64 {
 func (d *Downstream) next(s *Subscriber, anyOne bool) (position int, location store.Location, found bool) {
 	oldest, soonest := uint64(math.MaxUint64), uint64(math.MaxUint64)
 	for p := range d.lanes.lanes {
+		if s.sent[p] >= d.lanes.lanes[p].end() && len(s.skipped[p]) == 0 {
+			continue
+		}
 		batch, held := d.nextOf(s, p)
 		if turn := max(s.turns[p], s.clock); held && (turn < soonest || turn == soonest && batch.serial < oldest) {
 			if position, location, found, oldest, soonest = p, batch.location, true, batch.serial, turn; anyOne {
@@ -225,7 +228,7 @@ func (d *Downstream) nextOf(s *Subscriber, position int) (batch relayable, found
 	}
 	lane, sent := &d.lanes.lanes[position], &s.sent[position]
 	origin := lane.committed.Origin
-	if *sent >= lane.committed.Timestamp+uint64(len(lane.line)) || s.OwnOnly && origin != d.self || origin == s.ID && *sent >= s.ownReach {
+	if s.OwnOnly && origin != d.self || origin == s.ID && *sent >= s.ownReach {
 		return batch, false
 	}
 	// It has had a straight batch from the origin, unless it has since said that it lacks it.

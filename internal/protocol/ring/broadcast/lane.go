@@ -45,6 +45,7 @@ func (h *Held) relayable() relayable { return relayable{h.Location, h.serial, h.
 type Lane struct {
 	committed wire.Tip
 	movedAt   time.Duration      // when committed last changed, or else when the line's first batch came
+	firstAt   time.Duration      // the Arrived of the line's first batch, kept here since every step reads that of every lane
 	recent    []relayable        // committed batches; the last is the one at committed
 	line      []*Held            // each follows the one before, and the first follows committed
 	variants  map[uint64][]*Held // every held batch, by timestamp; several only if the origin lied
@@ -102,6 +103,12 @@ func (l *Lane) WaitingSince() (since time.Duration, waiting bool) {
 	return l.movedAt, len(l.line) > 0
 }
 
+// FirstArrived returns when that batch came.
+func (l *Lane) FirstArrived() (at time.Duration, waiting bool) { return l.firstAt, len(l.line) > 0 }
+
+// end returns the timestamp of the line's end.
+func (l *Lane) end() uint64 { return l.committed.Timestamp + uint64(len(l.line)) }
+
 // Reach returns the highest timestamp that the replica can relay without a gap.
 func (l *Lane) Reach() uint64 {
 	count := len(l.line)
@@ -123,10 +130,18 @@ func (l *Lane) relayed(timestamp uint64) (batch relayable, found bool) {
 	return relayable{}, false
 }
 
+// dropFirst shortens the line by a batch that has committed.
+func (l *Lane) dropFirst() {
+	l.lineWeight -= l.line[0].Weight
+	if l.line[0], l.line = nil, l.line[1:]; len(l.line) > 0 {
+		l.firstAt = l.line[0].Arrived
+	}
+}
+
 func (l *Lane) growLine() {
 	for held := l.After(l.Tip()); held != nil; held = l.After(held.Tip()) {
 		if len(l.line) == 0 {
-			l.movedAt = max(l.movedAt, held.Arrived)
+			l.movedAt, l.firstAt = max(l.movedAt, held.Arrived), held.Arrived
 		} else {
 			held.Arrived = max(held.Arrived, l.line[len(l.line)-1].Arrived)
 		}

@@ -88,8 +88,7 @@ func (l *Lanes) Commit(batches []*ledger.Summary, now time.Duration) (dropped []
 		lane.committed, lane.movedAt = batch.Tip(), now
 		lane.recent = append(lane.recent[max(0, len(lane.recent)+1-recentBatches):], committed.relayable())
 		if len(lane.line) > 0 && lane.line[0] == committed {
-			lane.line[0] = nil
-			lane.line, lane.lineWeight = lane.line[1:], lane.lineWeight-batch.Weight
+			lane.dropFirst()
 		} else {
 			lane.line, lane.lineWeight = nil, 0
 			lane.growLine()

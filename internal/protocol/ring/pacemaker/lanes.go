@@ -56,8 +56,8 @@ func (m *Pacemaker) timeLanes() {
 	m.Pace.Waited(m.Now-m.timedAt, waited)
 	m.timedAt, m.oldest, m.waiting = m.Now, m.Now, false
 	for position := range m.Ring.Seats {
-		if line, _ := m.Batches.At(position).Line(); len(line) > 0 && !m.Evidence.Convicted(m.Ring.Seats[position].ID) {
-			m.oldest, m.waiting = min(m.oldest, max(line[0].Arrived, m.excusedAt[position])), true
+		if arrived, waiting := m.Batches.At(position).FirstArrived(); waiting && !m.Evidence.Convicted(m.Ring.Seats[position].ID) {
+			m.oldest, m.waiting = min(m.oldest, max(arrived, m.excusedAt[position])), true
 		}
 	}
 }
