@@ -33,7 +33,7 @@ func TestAFullRingRegainsItsSpeedAfterAnOutage(t *testing.T) {
 			outage(s)
 			s.runFor(20 * time.Second)
 			require.Greater(t, s.payloadShare(s.machines[1], 30*time.Second), 0.7)
-			require.Zero(t, s.paths["barred a member that sends batches unasked"])
+			require.Zero(t, s.paths[barredMember])
 		})
 	}
 }

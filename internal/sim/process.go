@@ -250,6 +250,9 @@ func (p *process) Pause(peer cluster.ID, pause time.Duration) {
 // Bar implements engine.Network. A liar keeps its links, since it may have asked behind its engine's back.
 func (p *process) Bar(peer cluster.ID, span time.Duration) {
 	if l, w := p.link(peer), p.machine.world; l != nil && p.machine.correct() {
+		if l.to.machine.correct() {
+			w.paths["barred a correct member"]++
+		}
 		w.after(span, w.separate([]*machine{p.machine}, []*machine{l.to.machine}, time.Millisecond))
 	}
 }

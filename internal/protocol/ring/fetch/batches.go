@@ -14,6 +14,8 @@ import (
 const (
 	piecesInFlight = 48
 	piecesPerPeer  = 8
+	// maxOwed is how many answers a peer may have queued, or on their way.
+	maxOwed = 4 * wire.MaxFetchPieces
 )
 
 // A name is a batch's place in its lane.
@@ -60,7 +62,7 @@ func (f *Fetcher) askFor(p *peers.Peer, pieces []wire.Piece) {
 	for _, piece := range pieces {
 		s.owed = append(s.owed, name{piece.Origin, piece.Timestamp})
 	}
-	s.owed = s.owed[max(0, len(s.owed)-piecesInFlight):]
+	s.owed = s.owed[max(0, len(s.owed)-maxOwed):]
 	f.Send(p.ID, &wire.Fetch{Epoch: f.Ring.Epoch, Pieces: pieces})
 }
 
@@ -195,7 +197,7 @@ func (f *Fetcher) assign(piece wire.Piece, assigned map[*peers.Peer][]wire.Piece
 		return false
 	}
 	f.source(p).inFlight++
-	queued := time.Duration(len(f.asked)+pace.SpareShare*f.source(p).inFlight) * f.Pace.Transmit(f.Pace.BatchBytes())
+	queued := time.Duration(len(f.asked)+pace.SpareShare*f.source(p).inFlight) * f.Pace.Transmit(f.Pace.LargestBatch())
 	f.asked[key] = request{p, piece.Digest, f.Now + 2*f.Pace.Patience() + min(queued, f.Pace.Timeout())}
 	assigned[p] = append(assigned[p], piece)
 	return true

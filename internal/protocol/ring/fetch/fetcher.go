@@ -52,6 +52,7 @@ type requests struct {
 	flowedAt   time.Duration // when the ring last brought one
 	repairing  []wire.Piece  // the damaged records that were last asked for
 	repairAt   time.Duration
+	repairWait time.Duration
 
 	historyFrom *peers.Peer   // who has been asked for blocks
 	historyAt   time.Duration // when that request fails, or the next may go

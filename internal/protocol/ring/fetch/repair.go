@@ -16,8 +16,13 @@ func (f *Fetcher) Repair() {
 	if len(damaged) == 0 || slices.Contains(f.repairing, damaged[0]) && !f.Due(f.repairAt) {
 		return
 	}
+	// A large record may still be on its way over a slow link, and another copy would only delay it.
+	wait := f.Pace.Patience()
+	if slices.Contains(f.repairing, damaged[0]) && f.Pace.SlowLinks() {
+		wait = max(wait, min(2*f.repairWait, 4*f.Pace.Timeout()))
+	}
 	f.repairing = damaged[:min(len(damaged), piecesPerPeer)]
-	f.repairAt = f.Now + f.Pace.Patience()
+	f.repairAt, f.repairWait = f.Now+wait, wait
 	f.Due(f.repairAt)
 	for _, piece := range f.repairing {
 		p := f.Peers.Rotate(peers.Anyone)

@@ -46,10 +46,15 @@ func (s *Server) asker(p *peers.Peer) *asker {
 	return s.askers[i]
 }
 
-// ReceiveFetch queues a request for batches.
+// ReceiveFetch queues a request for batches, but for those that wait from an earlier one.
 func (s *Server) ReceiveFetch(p *peers.Peer, fetch *wire.Fetch) {
 	a := s.asker(p)
-	a.pieces = append(a.pieces, fetch.Pieces...)
+	waiting := a.pieces
+	for _, piece := range fetch.Pieces {
+		if !slices.Contains(waiting, piece) {
+			a.pieces = append(a.pieces, piece)
+		}
+	}
 	a.pieces = a.pieces[max(0, len(a.pieces)-wire.MaxFetchPieces):]
 }
 
@@ -102,7 +107,7 @@ func (s *Server) find(piece wire.Piece) *wire.Batch {
 	if lane := s.Batches.Of(piece.Origin); piece.Digest.IsZero() && lane != nil && len(lane.Variants(piece.Timestamp)) > 0 {
 		held = lane.Variants(piece.Timestamp)[0]
 	}
-	if held == nil || held.Unsynced {
+	if held == nil || held.Unsynced || held.Origin != piece.Origin || held.Timestamp != piece.Timestamp {
 		return nil
 	}
 	return s.Batches.Read(held.Location)

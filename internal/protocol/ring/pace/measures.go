@@ -75,6 +75,9 @@ func (p *Pace) Carries(load Load, now time.Duration) {
 	p.loadAt = now
 }
 
+// LargestBatch is the size of a full batch, or of a larger one that has lately come.
+func (p *Pace) LargestBatch() int { return max(p.BatchBytes(), p.load.Largest) }
+
 // starvation is how long the replica waits for a processor.
 func (p *Pace) starvation() time.Duration { return max(0, p.lateness-timerSlack) }
 

@@ -35,6 +35,7 @@ func (r *Router) SendBatch(held *broadcast.Held, batch *wire.Batch) {
 	}
 	r.Meter.Passed(held)
 	r.reportLap(held)
+	r.expectCopy(held)
 	r.relay.fallback.Grant(peers.Cost(batch)) // the whole ring may run over a fallback link
 	r.relay.fresh, r.relay.freshAt = batch, held.Location
 	r.RelayBatches()

@@ -50,7 +50,7 @@ type Router struct {
 // BeginEpoch lays out the new ring.
 func (r *Router) BeginEpoch() {
 	for _, p := range r.Peers.Linked() {
-		if r.pushers.Of(p.ID).feeding {
+		if r.pushers.Of(p.ID).mode != broadcast.Off {
 			r.noteAsked(p, broadcast.Off)
 		}
 	}

@@ -110,10 +110,10 @@ func (s *Paths) BatchGap(ringGap time.Duration) time.Duration {
 func (s *Paths) ReceiveRun(p *peers.Peer, run *wire.StraightRun) { s.origins.Of(p.ID).run = *run }
 
 // cameStraight reports whether a batch may come unasked: from its origin, which
-// has said so, and no larger than a correct one sends that way.
+// has said so, and no larger than a correct one sends that way in this ring.
 func (s *Paths) cameStraight(p *peers.Peer, batch *wire.Batch) bool {
 	run := &s.origins.Of(p.ID).run
-	if batch.Origin != p.ID || run.First == 0 || s.assumedCopies(batch) > s.maxCopyTime() {
+	if batch.Origin != p.ID || run.First == 0 || batch.Epoch == s.Ring.Epoch && s.assumedCopies(batch) > s.maxCopyTime() {
 		return false
 	}
 	// Nothing was asked of the origin, though the batch may have been of another, and a later run may have overtaken it.

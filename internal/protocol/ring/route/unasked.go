@@ -23,7 +23,7 @@ const (
 
 // A pusher is a peer, as one that may send more than it was asked for.
 type pusher struct {
-	feeding     bool
+	mode        broadcast.Mode
 	fedUntil    time.Duration // when what it relayed as the source, or on trial, has mostly come
 	tail        int           // the bytes of it that may come later still, over a crowded link
 	large       int           // and how many batches beyond those
@@ -36,11 +36,18 @@ type pusher struct {
 func (r *Router) noteAsked(p *peers.Peer, mode broadcast.Mode) {
 	r.Fetcher.Welcome(p)
 	u := r.pushers.Of(p.ID)
-	if u.feeding && mode != broadcast.Full {
+	if u.mode == broadcast.Full && mode != broadcast.Full {
 		u.fedUntil, u.large = r.Now+r.Pace.Patience()+unaskedBurst, largeInFlight
 		u.tail = r.Meter.RingRate() // a second of it
 	}
-	u.feeding = mode == broadcast.Full
+	u.mode = mode
+}
+
+// expectCopy lets a bypassed predecessor send a batch of its own once more. Another way may have brought it first.
+func (r *Router) expectCopy(held *broadcast.Held) {
+	if u := r.pushers.Of(held.Origin); u.mode == broadcast.Own {
+		u.tail = min(u.tail+int(held.Location.Size), broadcast.MaxLineWeight)
+	}
 }
 
 // checkAsked sets a batch that did not come straight against what its sender was asked for, and bars one that pushes.
@@ -48,9 +55,9 @@ func (r *Router) checkAsked(p *peers.Peer, batch *wire.Batch, kept bool) {
 	mode, u, bytes := r.upstream.Asked(p.ID), r.pushers.Of(p.ID), len(batch.Bytes())
 	switch {
 	case mode == broadcast.Full, mode == broadcast.Own && batch.Origin == p.ID && kept, r.Now < u.fedUntil:
+	case r.Fetcher.Answers(p, batch):
 	case mode == broadcast.Off && r.Now >= p.WelcomeUntil:
 		r.bar(p)
-	case r.Fetcher.Answers(p, batch):
 	case u.tail >= bytes:
 		u.tail -= bytes
 	case u.large > 0:
@@ -60,11 +67,15 @@ func (r *Router) checkAsked(p *peers.Peer, batch *wire.Batch, kept bool) {
 	}
 }
 
-// overran charges a peer for the link's time. Where links are fast, its budget of work runs out first.
+// overran charges a peer for the link's time, and reports whether it was already in debt: one batch, however
+// large, proves nothing. Where links are fast, its budget of work runs out first.
 func (r *Router) overran(u *pusher, bytes int) bool {
 	share := time.Duration(unaskedShare * max(1, r.Ring.Faulty()))
+	if u.debtUntil > r.Now+unaskedShare*unaskedBurst {
+		return true
+	}
 	u.debtUntil = max(u.debtUntil, r.Now) + share*r.Pace.Transmit(bytes)
-	return u.debtUntil > r.Now+unaskedShare*unaskedBurst
+	return false
 }
 
 // bar ends a pusher's link. What it has queued goes with that, so a correct peer that was late is barred only once.
