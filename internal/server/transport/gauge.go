@@ -67,14 +67,11 @@ func (g *gauge) burstBytes() int {
 	return max(minBurstBytes, int(rate/int64(time.Second/burstTime)))
 }
 
-// roomBytes is how much payload a link queues before it has no room. That is
-// little on a very slow link, since lanes take turns only before this queue.
+// roomBytes is how much payload a link queues before it has no room. That is little on a very slow
+// link, since lanes take turns only before this queue. It is as little until the rate is known,
+// or F successors that ask for everything could each have megabytes ahead of the ring's traffic.
 func (g *gauge) roomBytes() int {
-	room := min(fastRoomBytes, 16*g.burstBytes())
-	if rate := int(g.estimate.Load()); rate > 0 {
-		return min(room, max(rate/8, 2*minBurstBytes))
-	}
-	return room
+	return min(fastRoomBytes, 16*g.burstBytes(), max(int(g.estimate.Load())/8, 2*minBurstBytes))
 }
 
 // A delivery is what the kernel knows of one connection. The kernel times

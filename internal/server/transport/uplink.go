@@ -46,6 +46,7 @@ type uplink struct {
 
 	sent   int // by all links
 	sentAt time.Time
+	load   float64 // the rate of that, in the last span
 }
 
 func (u *uplink) add(p *probe, s sample, now time.Time) {
@@ -73,7 +74,7 @@ func (u *uplink) add(p *probe, s sample, now time.Time) {
 			total += sum.bytes / sum.seconds
 		}
 		// One lost packet can stall a link for the whole span.
-		u.limit, u.limitAt, u.shownAt, u.shownBy = max(total, u.limit*3/4), now, now, u.queued
+		u.limit, u.limitAt, u.shownAt, u.shownBy = max(total, u.limit*3/4, u.load), now, now, u.queued
 	}
 	u.queued = nil
 }
@@ -98,7 +99,7 @@ func (u *uplink) followLoad(bytes int, now time.Time) {
 		return
 	}
 	load, limit := float64(u.sent)/span.Seconds(), u.faded(now)
-	u.sent, u.sentAt = 0, now
+	u.sent, u.sentAt, u.load = 0, now, load
 	holds := load >= nearLimit*limit && now.Sub(u.shownAt) < limitHolds && u.speaksForAll(u.shownBy, now)
 	if limit > 0 && (holds || load > limit) {
 		u.limit, u.limitAt = max(limit, load), now

@@ -27,6 +27,7 @@ type Meter struct {
 	loadAt     time.Duration
 	distanceAt time.Duration
 	capacity   capacity
+	spare      spareStart
 	traffic    traffic
 	lap        lap
 }

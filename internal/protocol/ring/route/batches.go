@@ -54,17 +54,18 @@ func (r *Router) RelayBatches() {
 			return
 		}
 		if r.relaying() {
-			t.sparedAt = r.Now + min(pace.SpareShare*r.Meter.OnUplink(sent), r.Pace.Timeout())
-			r.occupy(sent)
+			taken := r.Meter.Spared(sent)
+			t.sparedAt = r.Now + min(pace.SpareShare*taken, r.Pace.Timeout())
+			r.occupy(taken)
 		}
 		first = r.relayFirst()
 	}
 }
 
-// occupy notes how long the uplink is taken by that many bytes. A ninth of it stays free, or the ring could never speed up.
-func (r *Router) occupy(bytes int) {
+// occupy notes for how long the uplink is taken. A ninth of it stays free, or the ring could never speed up.
+func (r *Router) occupy(taken time.Duration) {
 	t := &r.relay
-	t.idleAt = min(max(t.idleAt, r.Now-time.Millisecond)+r.Meter.OnUplink(bytes)*9/8, r.Now+r.Pace.Patience())
+	t.idleAt = min(max(t.idleAt, r.Now-time.Millisecond)+taken*9/8, r.Now+r.Pace.Patience())
 }
 
 // relaying reports whether the first subscriber is taking batches.
@@ -83,7 +84,7 @@ func (r *Router) relayFirst() *broadcast.Subscriber {
 		if work == 0 {
 			break
 		}
-		r.occupy(sent)
+		r.occupy(r.Meter.OnUplink(sent))
 		if r.relay.relayedAt = r.Now; first.Repeating() {
 			first = r.downstream.First(r.Now, r.Pace.Patience())
 		}

@@ -1,6 +1,7 @@
 package route_test
 
 import (
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -59,6 +60,8 @@ func bypassed(t *testing.T) *ringtest.Replica {
 
 func TestAFallbackLinkHasTimeForEachBatchThatComes(t *testing.T) {
 	r := bypassed(t)
+	r.LinkRate = math.MaxInt // so that only time is short
+	r.Settle()
 	o := r.Others()
 	for range 8 {
 		r.Deliver(1, o.Batch(0, o.Request(strings.Repeat("x", 1<<20))))
@@ -82,4 +85,25 @@ func TestASuccessorThatFloodsIsServedAfterTheOneThatBypassesIt(t *testing.T) {
 	r.Deliver(1, o.Batch(0))
 	_, to = ringtest.Take[*wire.Batch](r)
 	require.Equal(t, []cluster.ID{3, 4}, to, "it has its place back once it has stopped")
+}
+
+func TestSuccessorsThatAllAskAtOnceStartSlowlyOnAnUnknownLink(t *testing.T) {
+	r := ringtest.New(t, 31, 2)
+	for successor := range cluster.ID(7) {
+		r.Subscribe(3 + successor)
+	}
+	o := r.Others()
+	for range 20 {
+		r.Deliver(1, o.Batch(0, o.Request(strings.Repeat("x", 32<<10))))
+	}
+	spared := func(span time.Duration) (batches int) {
+		for end := r.Time + span; r.Time < end; r.Pass(time.Millisecond) {
+			r.Settle()
+		}
+		_, to := ringtest.Take[*wire.Batch](r)
+		return len(slices.DeleteFunc(to, func(id cluster.ID) bool { return id == 3 }))
+	}
+	early := spared(100 * time.Millisecond)
+	require.LessOrEqual(t, early, 2)
+	require.Equal(t, 6*20, early+spared(5*time.Second))
 }
