@@ -25,19 +25,25 @@ func TestSlowLinksDoNotLowerTheRateThatAnotherShows(t *testing.T) {
 	require.EqualValues(t, 1e5, g.estimate.Load(), "the best link has slowed down")
 }
 
-func TestBurstsThroughAShaperDoNotCountOnceTheLinkHasBeenFull(t *testing.T) {
-	var g gauge
-	var link probe
-	now := time.Now()
-	carry := func(span time.Duration, s sample) {
-		for end := now.Add(span); now.Before(end); now = now.Add(sampleSpacing) {
-			g.add(&link, s, now)
-		}
+// A gaugedLink gives a gauge the samples of one link, on a clock of its own.
+type gaugedLink struct {
+	gauge
+	link probe
+	now  time.Time
+}
+
+func (g *gaugedLink) carry(span time.Duration, s sample) {
+	for end := g.now.Add(span); g.now.Before(end); g.now = g.now.Add(sampleSpacing) {
+		g.add(&g.link, s, g.now)
 	}
-	carry(time.Second, sample{50_000, 1e6, true})
-	carry(limitHolds*9/10, sample{45_000, 4e7, false})
+}
+
+func TestBurstsThroughAShaperDoNotCountOnceTheLinkHasBeenFull(t *testing.T) {
+	g := gaugedLink{now: time.Now()}
+	g.carry(time.Second, sample{50_000, 1e6, true})
+	g.carry(limitHolds*9/10, sample{45_000, 4e7, false})
 	require.InEpsilon(t, 1e6, g.estimate.Load(), 0.01)
-	carry(2*time.Minute, sample{1000, 4e7, false})
+	g.carry(2*time.Minute, sample{1000, 4e7, false})
 	require.EqualValues(t, 4e7, g.estimate.Load(), "the limit has faded")
 }
 
@@ -56,16 +62,9 @@ func TestALimitThatOneSlowPeerShowedDoesNotHoldAFastLinkDown(t *testing.T) {
 }
 
 func TestOneStallDoesNotHoldAFastLinkAtItsLoadForGood(t *testing.T) {
-	var g gauge
-	var link probe
-	now := time.Now()
-	carry := func(span time.Duration, s sample) {
-		for end := now.Add(span); now.Before(end); now = now.Add(sampleSpacing) {
-			g.add(&link, s, now)
-		}
-	}
-	carry(time.Minute, sample{50_000, 1e9, false})
-	carry(standingQueue+2*sampleSpacing, sample{50_000, 2e5, true})
-	carry(time.Hour, sample{50_000, 1e9, false})
+	g := gaugedLink{now: time.Now()}
+	g.carry(time.Minute, sample{50_000, 1e9, false})
+	g.carry(standingQueue+2*sampleSpacing, sample{50_000, 2e5, true})
+	g.carry(time.Hour, sample{50_000, 1e9, false})
 	require.GreaterOrEqual(t, g.estimate.Load(), int64(fastRate))
 }

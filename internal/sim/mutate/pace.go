@@ -27,10 +27,10 @@ func paceMutations() []Mutation {
 			{"internal/protocol/ring/route/unasked.go", "case r.Pace.SlowLinks() && r.overran(u, bytes):", "case false:"},
 		}, Tests{"internal/protocol/ring/route", "ExcusesNoFlood"}},
 		{"bypassed-queues", "a queue on full links is taken for a slow source", []Edit{
-			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return false"},
+			{"internal/protocol/ring/broadcast/trial.go", "longest) < longest", "longest) < 0"},
 		}, Tests{"internal/protocol/ring/broadcast", "WaitedOut"}},
 		{"endless-queue", "a slow source passes for a queue for good", []Edit{
-			{"internal/protocol/ring/broadcast/trial.go", "return view.Now-u.queue.began < queuePatience*view.Patience", "return true"},
+			{"internal/protocol/ring/broadcast/trial.go", "longest) < longest", "longest) >= 0"},
 		}, Tests{"internal/protocol/ring/broadcast", "WaitedOut"}},
 		{"idle-link", "a fallback link gets only its share, though the link has room", []Edit{
 			{"internal/protocol/ring/route/batches.go", "min(t.sparedAt, t.idleAt)", "t.sparedAt"},

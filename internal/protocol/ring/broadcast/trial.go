@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 )
 
 const (
@@ -38,20 +39,14 @@ func (u *Upstream) startTrial(view View) {
 	}
 }
 
-// An episode is a span of time with no long break.
-type episode struct{ began, last time.Duration }
-
 // waitsOut reports whether an overdue claim is left to a queue. To go further back
 // for it would split that predecessor's link, and so make a longer queue for the next replica.
 func (u *Upstream) waitsOut(claim *wire.Vector, view View) bool {
 	if view.Queued == nil || !view.Queued(claim) {
 		return false
 	}
-	if u.queue.last == 0 || view.Now-u.queue.last > queuePatience*view.Patience {
-		u.queue.began = view.Now
-	}
-	u.queue.last = view.Now
-	return view.Now-u.queue.began < queuePatience*view.Patience
+	longest := queuePatience * view.Patience
+	return u.queue.Extend(view.Now, longest) < longest
 }
 
 // mayTry also lets in one that was outrun, which may be the only way round a source that has since turned slow.
@@ -110,7 +105,7 @@ func (u *Upstream) judgeTrial(view View) {
 		u.log.Debug("bypassed a predecessor", "peer", u.source.id, "through", trial.id)
 		u.source.skip(view)
 		u.source.outrun = true
-		u.source, u.winner, u.chosenAt, u.queue = trial, trial, view.Now, episode{}
+		u.source, u.winner, u.chosenAt, u.queue = trial, trial, view.Now, pace.Episode{}
 	case !covered:
 		u.log.Debug("a predecessor did not deliver what it claimed", "peer", trial.id)
 		trial.skip(view)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/log/cluster"
 	"github.com/carousel-log/carousel/internal/log/wire"
+	"github.com/carousel-log/carousel/internal/protocol/ring/pace"
 )
 
 // A Mode is what a replica asks of a predecessor.
@@ -47,7 +48,7 @@ type Upstream struct {
 	chosenAt     time.Duration // when a trial last changed the source
 	winner       *predecessor  // of that trial, until it has had another
 	returnedAt   time.Duration // when the replica last went back to a nearer predecessor
-	queue        episode       // in which overdue claims have looked like a queue
+	queue        pace.Episode  // in which overdue claims have looked like a queue
 	log          *slog.Logger
 }
 

@@ -27,7 +27,7 @@ type Meter struct {
 	loadAt     time.Duration
 	distanceAt time.Duration
 	capacity   capacity
-	spare      spareStart
+	spare      pace.Episode // of sending beside the ring
 	traffic    traffic
 	lap        lap
 }

@@ -13,17 +13,12 @@ const (
 	spareRestarts  = 5 * time.Second // of sending nothing
 )
 
-type spareStart struct{ began, last time.Duration }
-
 // Spared counts bytes that were sent beside the ring, and returns for how long they take the uplink.
 func (m *Meter) Spared(bytes int) time.Duration {
-	s := &m.spare
-	if s.last == 0 || m.Now-s.last > spareRestarts {
-		s.began = m.Now
-	}
-	if s.last = m.Now; m.capacity.limit > 0 || m.Pace.FastLinks() {
+	lasted := m.spare.Extend(m.Now, spareRestarts)
+	if m.capacity.limit > 0 || m.Pace.FastLinks() {
 		return m.OnUplink(bytes)
 	}
-	rate := firstSpareRate * math.Exp2(float64(min(m.Now-s.began, time.Minute))/float64(spareDoubles))
+	rate := firstSpareRate * math.Exp2(float64(min(lasted, time.Minute))/float64(spareDoubles))
 	return max(m.OnUplink(bytes), time.Duration(float64(bytes)/rate*float64(time.Second)))
 }
