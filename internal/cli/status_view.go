@@ -138,7 +138,11 @@ func (v *statusView) verdict() string {
 	if v.Margin > 0 {
 		margin = strconv.Itoa(v.Margin)
 	}
-	return fmt.Sprintf("can commit, but is degraded: %s more may fail (F = %d; faulty now: %s)", margin, v.Faulty, strings.Trim(fmt.Sprint(v.Failed), "[]"))
+	failed := make([]string, len(v.Failed))
+	for i, id := range v.Failed {
+		failed[i] = fmt.Sprintf("replica %d", id)
+	}
+	return fmt.Sprintf("can commit, but is degraded: %s more may fail (F = %d; faulty now: %s)", margin, v.Faulty, strings.Join(failed, ", "))
 }
 
 func (v *statusView) row(replica replicaView) []string {
