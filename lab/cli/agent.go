@@ -3,10 +3,10 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/carousel-log/carousel/lab/host"
-	"github.com/carousel-log/carousel/lab/probe"
-	"github.com/carousel-log/carousel/lab/system"
-	"github.com/carousel-log/carousel/lab/wan"
+	"github.com/carousel-log/carousel/lab/internal/host"
+	"github.com/carousel-log/carousel/lab/internal/probe"
+	"github.com/carousel-log/carousel/lab/internal/system"
+	"github.com/carousel-log/carousel/lab/internal/wan"
 )
 
 func newAgentCommand() *cobra.Command {

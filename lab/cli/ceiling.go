@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/carousel-log/carousel/lab/ceiling"
-	"github.com/carousel-log/carousel/lab/host"
+	"github.com/carousel-log/carousel/lab/internal/ceiling"
+	"github.com/carousel-log/carousel/lab/internal/host"
 )
 
 func newCeilingCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/carousel-log/carousel/lab/study"
+	"github.com/carousel-log/carousel/lab/internal/study"
 )
 
 // TestMain lets the test binary stand in for the command, which starts copies of itself.

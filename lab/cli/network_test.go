@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/carousel-log/carousel/internal/settings/placement"
-	"github.com/carousel-log/carousel/lab/host"
-	"github.com/carousel-log/carousel/lab/wan"
+	"github.com/carousel-log/carousel/lab/internal/host"
+	"github.com/carousel-log/carousel/lab/internal/wan"
 )
 
 func TestShortStudyWithPeers(t *testing.T) {

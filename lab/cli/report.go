@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/carousel-log/carousel/lab/report"
-	"github.com/carousel-log/carousel/lab/study"
+	"github.com/carousel-log/carousel/lab/internal/report"
+	"github.com/carousel-log/carousel/lab/internal/study"
 )
 
 func newReportCommand() *cobra.Command {

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/carousel-log/carousel/internal/settings/placement"
-	"github.com/carousel-log/carousel/lab/fleet"
-	"github.com/carousel-log/carousel/lab/report"
-	"github.com/carousel-log/carousel/lab/study"
-	"github.com/carousel-log/carousel/lab/system"
+	"github.com/carousel-log/carousel/lab/internal/fleet"
+	"github.com/carousel-log/carousel/lab/internal/report"
+	"github.com/carousel-log/carousel/lab/internal/study"
+	"github.com/carousel-log/carousel/lab/internal/system"
 )
 
 type runFlags struct {

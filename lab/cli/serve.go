@@ -7,7 +7,7 @@ import (
 
 	"github.com/carousel-log/carousel/internal/server/replica"
 	"github.com/carousel-log/carousel/internal/settings/config"
-	"github.com/carousel-log/carousel/lab/attack"
+	"github.com/carousel-log/carousel/lab/internal/attack"
 )
 
 func newServeCommand() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/carousel-log/carousel/internal/sim"
-	"github.com/carousel-log/carousel/lab/report"
+	"github.com/carousel-log/carousel/lab/internal/report"
 )
 
 func newSweepCommand() *cobra.Command {

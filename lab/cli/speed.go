@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/carousel-log/carousel/lab/speed"
-	"github.com/carousel-log/carousel/lab/study"
+	"github.com/carousel-log/carousel/lab/internal/speed"
+	"github.com/carousel-log/carousel/lab/internal/study"
 )
 
 type speedFlags struct {
