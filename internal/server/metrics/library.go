@@ -9,10 +9,6 @@ import (
 	"github.com/VictoriaMetrics/metrics"
 )
 
-// conventionalNames replace the library's that would pass for part of a histogram.
-var conventionalNames = strings.NewReplacer(
-	"go_cgo_calls_count", "go_cgo_calls_total", "go_cpu_count", "go_cpus", "go_gc_forced_count", "go_gc_forced_total")
-
 var libraryHelp = map[string]string{
 	"carousel_append_seconds": "The time from a request's arrival to its verdict.",
 	"carousel_sync_seconds":   "The time that one sync of the journal takes.",
@@ -29,12 +25,14 @@ func conform(w io.Writer, write func(io.Writer)) {
 	var text bytes.Buffer
 	metrics.ExposeMetadata(true)
 	write(&text)
-	for line := range strings.Lines(conventionalNames.Replace(text.String())) {
+	for line := range strings.Lines(text.String()) {
 		switch words := strings.Fields(line); {
 		case strings.HasPrefix(line, "# HELP "):
 			line = fmt.Sprintf("# HELP %s %s\n", words[2], helpOf(words[2]))
 		case strings.HasPrefix(line, "# TYPE ") && strings.HasSuffix(words[2], "_total"):
 			line = fmt.Sprintf("# TYPE %s counter\n", words[2])
+		case strings.HasPrefix(line, "# TYPE ") && strings.HasSuffix(words[2], "_count"):
+			line = fmt.Sprintf("# TYPE %s untyped\n", words[2]) // or it would pass for part of a histogram
 		}
 		fmt.Fprint(w, line)
 	}
