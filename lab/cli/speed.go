@@ -53,6 +53,8 @@ A missed target is a result. The command fails if a row could not be measured.`,
 	flags.StringVar(&f.DiskDir, "disk", os.TempDir(), "a directory on a real disk")
 	flags.StringVar(&f.study, "study", "", "take throughputs on loopback from this study's directory, and run no peer that it lacks")
 	flags.StringVar(&f.Baseline, "baseline", "", "another carousel command, such as the last release's, for the rows called baseline to compare with")
+	flags.String("ceiling", "", "has no effect")
+	cobra.CheckErr(flags.MarkDeprecated("ceiling", "the lab measures the ceiling itself"))
 	f.Programs = addProgramFlags(flags)
 	return command
 }
