@@ -12,27 +12,17 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/carousel-log/carousel/internal/cli/promisetest"
 	"github.com/carousel-log/carousel/internal/rpc"
 )
 
-// promises has a line for each thing that programs may rely on. Lines are only ever added.
-const promises = "testdata/promises.txt"
-
 func TestThePublicSurfaceIsWhatWasPromised(t *testing.T) {
-	const module = "github.com/carousel-log/carousel"
 	offered := slices.Concat(
 		goSurface(module), goSurface(module+"/client"), goSurface(module+"/carouseltest"),
 		schemaSurface(rpc.File_carousel_v1_log_proto), schemaSurface(rpc.File_carousel_v1_proof_proto))
-	promised := strings.Split(strings.TrimSpace(string(must(os.ReadFile(promises)))), "\n")
-	for _, line := range promised {
-		assert.True(t, slices.Contains(offered, line), "a breaking change: this is gone or altered:\n%s", line)
-	}
-	for _, line := range offered {
-		assert.True(t, slices.Contains(promised, line), "this is new; add it to %s if it can be kept for good:\n%s", promises, line)
-	}
+	promisetest.Check(t, "testdata/promises.txt", offered)
 }
 
 func exportData(path string) (io.ReadCloser, error) {

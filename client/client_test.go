@@ -1,7 +1,10 @@
 package client_test
 
 import (
+	"errors"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -45,4 +48,34 @@ func TestEveryWayToAppendAndRead(t *testing.T) {
 		}
 	}
 	require.Equal(t, []string{"", "c", "d", "e"}, followed)
+}
+
+func TestALiarIsNamedAndPassedOverUnlessItIsTheOnlyReplica(t *testing.T) {
+	replicas := apitest.Start(t, apitest.Options{})
+	replicas.Append("true")
+	replicas.Replicas[2].Misbehave(apitest.Forging(replicas, "false", "false"))
+	read := func(options ...client.Option) (string, error) {
+		c, err := client.Open(replicas.ConfigPath, options...)
+		require.NoError(t, err)
+		defer c.Close()
+		var text string
+		for entry, err := range c.Read(t.Context(), 0) {
+			if err != nil {
+				return text, err
+			}
+			text += string(entry.Data)
+		}
+		return text, nil
+	}
+
+	var reasons sync.Map
+	text, err := read(client.PreferReplica(2), client.WithWarnings(func(replica int, reason error) { reasons.Store(replica, errors.Is(reason, client.ErrLie)) }))
+	require.NoError(t, err)
+	require.Equal(t, "true", text)
+	lied, _ := reasons.Load(2)
+	require.Equal(t, true, lied)
+
+	text, err = read(client.OnlyReplica(2), client.WithTimeout(time.Second))
+	require.Error(t, err)
+	require.Empty(t, text)
 }
