@@ -1,7 +1,9 @@
 package carousel_test
 
 import (
+	"archive/zip"
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
@@ -15,6 +17,7 @@ import (
 	"github.com/carousel-log/carousel/internal/base/merkle"
 	"github.com/carousel-log/carousel/internal/base/sign"
 	"github.com/carousel-log/carousel/internal/cli/backup"
+	"github.com/carousel-log/carousel/internal/protocol/ring/agreement"
 	"github.com/carousel-log/carousel/internal/settings/access"
 	"github.com/carousel-log/carousel/internal/settings/config"
 	"github.com/carousel-log/carousel/internal/storage/disk"
@@ -52,6 +55,74 @@ func TestAReleasedLogOpensWhole(t *testing.T) {
 	require.Equal(t, 40, count)
 }
 
+// unpacked copies an archive of format 2, which e2e/released_test.go wrote, and returns what each log in it held then.
+func unpacked(t *testing.T, name string) (dir string, logs map[string]extent) {
+	archive, err := zip.OpenReader(filepath.Join("testdata", "format-2", name+".zip"))
+	require.NoError(t, err)
+	defer archive.Close()
+	dir = t.TempDir()
+	require.NoError(t, os.CopyFS(dir, archive))
+	require.NoError(t, json.Unmarshal(must(os.ReadFile(filepath.Join(dir, "logs.json"))), &logs))
+	require.NotEmpty(t, logs)
+	return dir, logs
+}
+
+type extent struct {
+	First, Length uint64
+	Root          string
+}
+
+// openStore opens a replica's store as a start does, or only to read while a recovery holds it.
+func openStore(t *testing.T, dir string) (*store.Store, *store.Recovered) {
+	data := must(disk.OpenDir(filepath.Join(dir, config.DataDir)))
+	t.Cleanup(func() { data.Close() })
+	history := must(config.LoadCluster(filepath.Join(dir, config.ClusterFile)))
+	log, recovered, err := store.Open(data, store.Options{History: history, Verifier: sign.Ed25519, ReadOnly: store.AwaitsTail(data, history)})
+	require.NoError(t, err, dir)
+	t.Cleanup(func() { log.Close() })
+	return log, recovered
+}
+
+func TestTheReleasedLogsOfFormat2OpenWhole(t *testing.T) {
+	for _, name := range []string{"application", "backup", "chain", "evidence", "fifth", "recovery-fifth", "recovery-third", "third", "transparency"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			root, logs := unpacked(t, name)
+			for replica, held := range logs {
+				dir := filepath.Join(root, replica)
+				report, err := backup.Audit(t.Context(), dir, must(config.LoadCluster(filepath.Join(dir, config.ClusterFile))), func(string, uint64, uint64) {})
+				require.NoError(t, err, replica)
+				require.Empty(t, report.Problems, replica)
+				require.Equal(t, held, extent{report.First, report.Head.Length, report.Head.Root.String()}, replica)
+
+				log, _ := openStore(t, dir)
+				next := held.First
+				require.NoError(t, log.Reader().Read(next, func(merkle.Salt, []byte) bool { next++; return true }), replica)
+				require.GreaterOrEqual(t, next, held.Length, replica) // A recovery's tail may add to it.
+			}
+		})
+	}
+}
+
+// A replica does without complaints that it cannot read, so no start would show their loss.
+func TestReleasedComplaintsStillEndAConfiguration(t *testing.T) {
+	for _, name := range []string{"fifth", "third"} {
+		root, logs := unpacked(t, name)
+		var reached uint64
+		for replica := range logs {
+			log, recovered := openStore(t, filepath.Join(root, replica))
+			if stored, ring := log.Complaints(), recovered.Ledger.Ring(); stored != nil && stored.Epoch == ring.Epoch {
+				complaints := agreement.NewComplaints(ring)
+				for _, complaint := range stored.Complaints {
+					require.NoError(t, complaints.Add(complaint), replica)
+				}
+				reached = max(reached, complaints.Reached())
+			}
+		}
+		require.Positive(t, reached, name)
+	}
+}
+
 // A recall is a machine that tells what it was restored from.
 type recall struct{ state []byte }
 
@@ -62,8 +133,10 @@ func (r *recall) Snapshot(w io.Writer) error         { _, err := w.Write(r.state
 func (r *recall) Restore(from io.Reader) (err error) { r.state, err = io.ReadAll(from); return err }
 
 // releasedApplication is a cluster of one that ran examples/kv. Its keys guard nothing.
-func releasedApplication(t *testing.T) string {
-	dir := released(t, "application")
+func releasedApplication(t *testing.T) string { return runnable(t, released(t, "application")) }
+
+// runnable lets the copy of a cluster of one start, on any free ports.
+func runnable(t *testing.T, dir string) string {
 	require.NoError(t, os.Chmod(filepath.Join(dir, config.KeyFile), config.Private))
 	settings := must(config.LoadSettings(filepath.Join(dir, config.ReplicaFile)))
 	settings.PeerListen, settings.ClientListen, settings.AdminListen = "127.0.0.1:0", "127.0.0.1:0", ""
@@ -74,12 +147,18 @@ func releasedApplication(t *testing.T) string {
 var quiet = carousel.Options{Logger: slog.New(slog.DiscardHandler)}
 
 func TestAReleasedApplicationCarriesOn(t *testing.T) {
-	replica, err := carousel.Start(releasedApplication(t), &recall{}, quiet)
-	require.NoError(t, err)
-	result, err := replica.Append(t.Context(), nil)
-	require.NoError(t, err)
-	require.Equal(t, `2 after {"colour":"red","shape":"ring"}`+"\n", result)
-	require.NoError(t, replica.Shutdown(t.Context()))
+	second, _ := unpacked(t, "application")
+	for dir, state := range map[string]string{
+		releasedApplication(t): `{"colour":"red","shape":"ring"}` + "\n",
+		runnable(t, filepath.Join(second, "our clüster", "replica-0")): "a red ring",
+	} {
+		replica, err := carousel.Start(dir, &recall{}, quiet)
+		require.NoError(t, err)
+		result, err := replica.Append(t.Context(), nil)
+		require.NoError(t, err)
+		require.Equal(t, "2 after "+state, result)
+		require.NoError(t, replica.Shutdown(t.Context()))
+	}
 }
 
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {
