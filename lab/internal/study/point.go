@@ -17,9 +17,6 @@ import (
 // longestOutage is how long the paper waited for a new leader.
 const longestOutage = 2 * time.Minute
 
-// errSpent says that the search has a window, but has left its cluster stalled.
-var errSpent = errors.New("the cluster stalled in the search")
-
 // A point measures one system at one size.
 type point struct {
 	Settings
@@ -113,13 +110,13 @@ func (p *point) pace() load.Pace {
 // prepare is all the load that comes before the runs.
 func (p *point) prepare(ctx context.Context, c *trial.Cluster) error {
 	began := time.Now()
-	for _, stage := range []func(context.Context, *trial.Cluster) error{p.compile, p.search, p.warmUp} {
-		if err := stage(ctx, c); err != nil {
-			return err
-		}
+	if err := p.compile(ctx, c); err != nil {
+		return err
 	}
+	search := func(first int) (trial.Search, error) { return c.Search(ctx, first, p.mostWindow(), p.Step) }
+	err := p.findPeak(p.firstWindow(), search, func() (float64, error) { return p.warmUp(ctx, c) })
 	p.measured.WarmUpSeconds = time.Since(began).Seconds()
-	return nil
+	return err
 }
 
 func (p *point) compile(ctx context.Context, c *trial.Cluster) error {
@@ -137,40 +134,21 @@ func (p *point) compile(ctx context.Context, c *trial.Cluster) error {
 	return c.Compile(ctx, p.Settle)
 }
 
-func (p *point) search(ctx context.Context, c *trial.Cluster) error {
-	return p.chooseWindow(func() (trial.Search, error) { return c.Search(ctx, p.firstWindow(), p.mostWindow(), p.Step) })
-}
-
-// chooseWindow searches unless it has a window.
-func (p *point) chooseWindow(search func() (trial.Search, error)) error {
-	m := &p.measured
-	if m.Window != 0 {
-		return nil
-	}
-	p.progress("searching for the peak")
-	found, err := search()
-	m.Window, m.Search, m.Capped, p.searched = found.Chosen.Window, found.Steps, found.Capped, found.Chosen.PerSecond
-	if m.StalledAt = found.StalledAt; m.StalledAt != 0 {
-		p.progress(fmt.Sprintf("stalled at a window of %d", m.StalledAt))
-		return errSpent
-	}
-	return err
-}
-
-// warmUp also sets the length of a run, which must hold a few round trips of a request.
-func (p *point) warmUp(ctx context.Context, c *trial.Cluster) error {
+// warmUp returns the rate that it settled at, or zero if it was not to wait for one.
+// It also sets the length of a run, which must hold a few round trips of a request.
+func (p *point) warmUp(ctx context.Context, c *trial.Cluster) (perSecond float64, err error) {
 	p.progress("warming up")
 	m := &p.measured
 	m.RunSeconds = p.Duration.Seconds()
 	if err := c.SetPace(ctx, p.pace()); err != nil {
-		return err
+		return 0, err
 	}
 	if err := c.WarmUp(ctx, p.WarmUp); err != nil || p.Settle == 0 || p.scheduled() {
-		return err
+		return 0, err
 	}
 	last, settled, err := c.Settle(ctx, trial.Step{Window: m.Window, PerSecond: p.searched}, p.Step, p.Settle)
 	m.Unsettled, m.RunSeconds = m.Unsettled || !settled, max(p.Duration, min(2*last.Mean().Round(time.Second), 3*p.Duration)).Seconds()
-	return err
+	return last.PerSecond(), err
 }
 
 func (p *point) run(ctx context.Context, c *trial.Cluster) error {

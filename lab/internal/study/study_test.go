@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -66,7 +67,7 @@ func TestStallInTheSearchCostsOneNewCluster(t *testing.T) {
 			if clusters++; clusters > 2 {
 				t.Fatal("a third cluster was started")
 			}
-			err := cmp.Or(p.chooseWindow(func() (trial.Search, error) { return found, nil }), second)
+			err := cmp.Or(p.chooseWindow(1, func(int) (trial.Search, error) { return found, nil }), second)
 			if err == nil {
 				m.Runs = append(m.Runs, 500)
 			}
@@ -74,6 +75,25 @@ func TestStallInTheSearchCostsOneNewCluster(t *testing.T) {
 		})
 		if !errors.Is(err, second) || clusters != 2 || m.Window != 52 || m.StalledAt != 104 || len(m.Search) != 2 {
 			t.Errorf("%v after %d clusters: %+v", err, clusters, m)
+		}
+	}
+}
+
+func TestASearchThatTheWarmUpDoesNotBearOutIsRepeatedOnce(t *testing.T) {
+	for _, c := range []struct {
+		fixed   int
+		settled float64
+		starts  []int
+		window  int
+	}{{0, 2900, []int{100}, 200}, {0, 2300, []int{100, 200}, 400}, {0, 0, []int{100}, 200}, {50, 2300, nil, 50}} {
+		p := point{measured: Measurement{Window: c.fixed}, progress: func(string) {}}
+		var starts []int
+		err := p.findPeak(100, func(first int) (trial.Search, error) {
+			starts = append(starts, first)
+			return trial.Search{Chosen: trial.Step{Window: 2 * first, PerSecond: 3000}}, nil
+		}, func() (float64, error) { return c.settled, nil })
+		if err != nil || !slices.Equal(starts, c.starts) || p.measured.Window != c.window {
+			t.Errorf("%+v: searched from %v, and chose %d: %v", c, starts, p.measured.Window, err)
 		}
 	}
 }

@@ -1,9 +1,52 @@
 package study
 
-import "github.com/carousel-log/carousel/lab/internal/testbed"
+import (
+	"errors"
+	"fmt"
 
-// maxOpenBytes keeps a window of large entries within memory.
-const maxOpenBytes = 256 << 20
+	"github.com/carousel-log/carousel/lab/internal/testbed"
+	"github.com/carousel-log/carousel/lab/internal/trial"
+)
+
+const (
+	// maxOpenBytes keeps a window of large entries within memory.
+	maxOpenBytes = 256 << 20
+	// A warm-up bears the search out if it reaches this share of the rate that the search saw.
+	borneOut = 0.85
+)
+
+// errSpent says that the search has a window, but has left its cluster stalled.
+var errSpent = errors.New("the cluster stalled in the search")
+
+// findPeak searches, unless it has a window, and warms up. A cluster's first seconds can flatter a window
+// that is too small, so it does both once more if the warm-up does not bear the search out.
+func (p *point) findPeak(first int, search func(first int) (trial.Search, error), warmUp func() (perSecond float64, err error)) error {
+	for again := true; ; again = false {
+		if err := p.chooseWindow(first, search); err != nil {
+			return err
+		}
+		perSecond, err := warmUp()
+		if err != nil || !again || perSecond == 0 || perSecond >= borneOut*p.searched {
+			return err
+		}
+		first, p.measured.Window = p.measured.Window, 0
+	}
+}
+
+func (p *point) chooseWindow(first int, search func(first int) (trial.Search, error)) error {
+	m := &p.measured
+	if m.Window != 0 {
+		return nil
+	}
+	p.progress("searching for the peak")
+	found, err := search(first)
+	m.Window, m.Search, m.Capped, p.searched = found.Chosen.Window, found.Steps, found.Capped, found.Chosen.PerSecond
+	if m.StalledAt = found.StalledAt; m.StalledAt != 0 {
+		p.progress(fmt.Sprintf("stalled at a window of %d", m.StalledAt))
+		return errSpent
+	}
+	return err
+}
 
 func (p *point) mostWindow() int {
 	return max(2, min(p.facts.MaxWindow, maxOpenBytes/p.Clients/p.EntryBytes))
