@@ -109,32 +109,36 @@ func (s Settings) Failures(record *Record) (failed []Result, asked int) {
 	return failed, asked
 }
 
-// survey describes the machines and the network, once for each study.
+// survey describes the network once for each study, and the machines each time, since it may be resumed on others.
 func (r *runner) survey(ctx context.Context) (err error) {
-	if len(r.record.Hardware) > 0 {
-		return nil
+	if len(r.record.Hardware) == 0 {
+		r.progress.stage("measuring the network")
+		if r.record.Paths, err = r.bed.Probe(ctx); err != nil {
+			return err
+		}
 	}
-	r.progress.stage("measuring the network")
-	if r.record.Paths, err = r.bed.Probe(ctx); err != nil {
-		return err
-	}
-	r.record.Hardware, err = Hardware(ctx, r.bed, max(1, len(r.Hosts)))
+	kinds, err := Hardware(ctx, r.bed, max(1, len(r.Hosts)))
+	r.record.Hardware = distinct(append(r.record.Hardware, kinds...))
 	return err
 }
 
 // Hardware lists the kinds of machine that a cluster of some size would run on.
-func Hardware(ctx context.Context, bed testbed.Testbed, replicas int) (kinds []host.Hardware, err error) {
+func Hardware(ctx context.Context, bed testbed.Testbed, replicas int) ([]host.Hardware, error) {
 	site, err := bed.Open(ctx, testbed.Star, replicas)
 	if err != nil {
 		return nil, err
 	}
 	all, err := host.HardwareCall.CallAll(ctx, site.Machines(), host.None{})
+	return distinct(all), errors.Join(err, site.Close(ctx))
+}
+
+func distinct(all []host.Hardware) (kinds []host.Hardware) {
 	for _, hardware := range all {
 		if !slices.Contains(kinds, hardware) {
 			kinds = append(kinds, hardware)
 		}
 	}
-	return kinds, errors.Join(err, site.Close(ctx))
+	return kinds
 }
 
 // notTried starts the error of a size that a smaller one's failure has ruled out.
