@@ -2,16 +2,31 @@ package study
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/carousel-log/carousel/lab/internal/host"
 	"github.com/carousel-log/carousel/lab/internal/system"
+	"github.com/carousel-log/carousel/lab/internal/testbed"
 	"github.com/carousel-log/carousel/lab/internal/trial"
 )
+
+// The test binary is also the agent of the local host.
+func TestMain(m *testing.M) {
+	if len(os.Args) == 2 && os.Args[1] == host.AgentArgument {
+		if host.Serve(context.Background()) != nil {
+			os.Exit(1)
+		}
+		return
+	}
+	m.Run()
+}
 
 func TestErrorsHoldNoDirectory(t *testing.T) {
 	got := portable(errors.New(`/opt/peers/etcd: open "/dev/shm/lab-1/wal/0.tmp" dir=/home/a/b, see http://10.0.0.1/a/b at 3/s`))
@@ -94,6 +109,20 @@ func TestASearchThatTheWarmUpDoesNotBearOutIsRepeatedOnce(t *testing.T) {
 		}, func() (float64, error) { return c.settled, nil })
 		if err != nil || !slices.Equal(starts, c.starts) || p.measured.Window != c.window {
 			t.Errorf("%+v: searched from %v, and chose %d: %v", c, starts, p.measured.Window, err)
+		}
+	}
+}
+
+func TestAStudyThatIsResumedElsewhereNamesBothMachines(t *testing.T) {
+	bed, err := testbed.Loopback(t.Context(), t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer bed.Close()
+	r := runner{bed: bed, record: &Record{Hardware: []host.Hardware{{Processor: "another"}}}}
+	for range 2 {
+		if err := r.survey(t.Context()); err != nil || len(r.record.Hardware) != 2 || r.record.Hardware[1].Cores == 0 {
+			t.Fatal(r.record.Hardware, err)
 		}
 	}
 }
