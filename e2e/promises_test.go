@@ -3,8 +3,6 @@
 package e2e
 
 import (
-	"io"
-	"net/http"
 	"regexp"
 	"slices"
 	"testing"
@@ -16,13 +14,9 @@ func TestReleasedMetricsStay(t *testing.T) {
 	t.Parallel()
 	c := startTestbed(t, 1)
 	c.pipe("an entry\n", "append")
-	response, err := http.Get(c.startGateway().url + "/metrics")
-	check(t, err)
-	defer response.Body.Close()
-	ofGateway, err := io.ReadAll(response.Body)
-	check(t, err)
+	ofGateway := c.startGateway().get("/metrics")
 	ofReplica := c.page(0, "/metrics")
-	promisetest.Check(t, "../testdata/promises-metrics.txt", slices.Concat(metricsOf("replica", ofReplica), metricsOf("gateway", string(ofGateway))))
+	promisetest.Check(t, "../testdata/promises-metrics.txt", slices.Concat(metricsOf("replica", ofReplica), metricsOf("gateway", ofGateway)))
 	contains(t, ofReplica, "\ngo_cpu_count ", "\ngo_cgo_calls_count ", "\ngo_gc_forced_count ")
 }
 
