@@ -26,8 +26,12 @@ func TestShortStudyWithPeers(t *testing.T) {
 			t.Errorf("%s tried %v, and with its leader killed %s", system, m.Search, m.Crash)
 		}
 	}
-	if s.measured("chain", 6).Crash.Recovered || !s.clean() {
-		t.Error("the chain went on without its head, or something was left behind")
+	if crash := s.measured("chain", 6).Crash; crash.Recovered {
+		t.Errorf("the chain went on without its head: %v", crash.Timeline)
+	}
+	if !s.clean() {
+		left, _ := os.ReadDir(s.scratch)
+		t.Errorf("left behind: files %v, processes %v", left, s.replicas())
 	}
 }
 

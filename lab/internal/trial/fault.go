@@ -55,9 +55,18 @@ func (c *Cluster) Strike(ctx context.Context, fault Fault) (outage Outage, err e
 	return outage, err
 }
 
-// judge finds the longest pause. Acknowledgements that were on their way when
-// the fault struck are thus not taken for a recovery.
+// judge sees a recovery only once more writes are acknowledged than were open at the fault,
+// since the answers to those can trickle in for long on a busy machine.
 func judge(after Span) Outage {
+	outage := findPause(after)
+	if after.Acknowledged <= int64(after.Inherited) {
+		outage.Resumed, outage.PerSecond = 0, 0
+	}
+	return outage
+}
+
+// findPause takes the longest pause for the outage, and not the first.
+func findPause(after Span) Outage {
 	outage := Outage{After: after}
 	var heard time.Duration
 	var since int64

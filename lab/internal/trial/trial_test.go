@@ -101,10 +101,20 @@ func TestWarmUpEndsWhenTheRateStopsRising(t *testing.T) {
 
 func ticks(acknowledged ...int64) (span Span) {
 	for _, count := range acknowledged {
-		span.Elapsed += pollInterval
+		span.Elapsed, span.Acknowledged = span.Elapsed+pollInterval, span.Acknowledged+count
 		span.Ticks = append(span.Ticks, Tick{span.Elapsed, count})
 	}
 	return span
+}
+
+func TestAnswersToWritesFromBeforeAFaultAreNoRecovery(t *testing.T) {
+	for inherited, recovered := range map[int]bool{30: false, 29: true} {
+		after := ticks(10, 0, 0, 0, 10, 10)
+		after.Inherited = inherited
+		if got := judge(after); got.Resumed > 0 != recovered || got.PerSecond > 0 != recovered {
+			t.Errorf("30 answers with %d writes open: resumed at %s, with %g a second", inherited, got.Resumed, got.PerSecond)
+		}
+	}
 }
 
 func TestOutageIsTheLongestPause(t *testing.T) {

@@ -21,6 +21,8 @@ const suspectSilence, checkTicks = 2 * time.Second, 10
 type Span struct {
 	load.Sample
 	Ticks []Tick
+	// Inherited counts the writes that were open when it began.
+	Inherited int
 }
 
 var errStalled = errors.New("no write was acknowledged")
@@ -45,7 +47,7 @@ func (s Span) silence() time.Duration {
 }
 
 // LongestPause is the longest time with no acknowledgement.
-func (s Span) LongestPause() time.Duration { return judge(s).Pause }
+func (s Span) LongestPause() time.Duration { return findPause(s).Pause }
 
 // Pulse is the rate from the first commit to the last, which unlike PerSecond does not depend
 // on where the span cuts between large blocks. Silence beyond a usual gap at each end counts against it.
@@ -87,10 +89,11 @@ func (c *Cluster) Watch(ctx context.Context, duration time.Duration) (Span, erro
 }
 
 func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (Span, error) {
-	if _, err := c.sample(ctx); err != nil {
+	earlier, err := c.sample(ctx)
+	if err != nil {
 		return Span{}, err
 	}
-	return c.extend(ctx, Span{}, enough)
+	return c.extend(ctx, Span{Inherited: earlier.InFlight}, enough)
 }
 
 // extend goes on with a span that has just ended.
