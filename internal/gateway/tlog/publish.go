@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strings"
 	"sync"
@@ -133,16 +134,26 @@ func (l *Log) sign(s *signed, cosignatures []note.Signature, save bool) error {
 	return files.Replace(l.path, text, config.Public)
 }
 
-// extends keeps the log's key from signing two histories, for as long as the members keep
-// the entries that would show that. A fork that was seen once is remembered beyond that.
+// extends keeps the log's key from signing two histories. Once the members have dropped the entries
+// that would show one, it takes their word, unless it has seen a fork that no proof has since cleared.
 func (l *Log) extends(ctx context.Context, old, tree merkle.Tree) error {
 	marker := l.path + ".forked"
-	if cause, err := os.ReadFile(marker); err == nil {
-		return errors.New(strings.TrimSpace(string(cause)))
+	cause, err := files.Read(marker)
+	marked := err == nil
+	if !marked && !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
-	err := l.compare(ctx, old, tree)
-	if errors.Is(err, errForked) && tree.Length >= old.Length {
+	err = l.compare(ctx, old, tree)
+	switch trimmed, isTrimmed := errors.AsType[*remote.TrimmedError](err); {
+	case err == nil && marked:
+		return os.Remove(marker)
+	case errors.Is(err, errForked) && !marked:
 		return errors.Join(err, files.Replace(marker, []byte(err.Error()+"\n"), config.Public))
+	case isTrimmed && marked:
+		return errors.New(strings.TrimSpace(string(cause)))
+	case isTrimmed:
+		l.logger.Warn("retention has passed the last checkpoint, so only the members vouch that the next extends it", "length", old.Length, "kept", trimmed.First)
+		return nil
 	}
 	return err
 }
@@ -152,10 +163,7 @@ func (l *Log) compare(ctx context.Context, old, tree merkle.Tree) error {
 		return fmt.Errorf("%w: it has %d entries, and had %d", errForked, tree.Length, old.Length)
 	}
 	root, err := rootAt(ctx, l.cluster, tree, old.Length)
-	if trimmed, ok := errors.AsType[*remote.TrimmedError](err); ok {
-		l.logger.Warn("retention has passed the last checkpoint, so only the members vouch that the next extends it", "length", old.Length, "kept", trimmed.First)
-		return nil
-	} else if err == nil && root != old.Root {
+	if err == nil && root != old.Root {
 		return fmt.Errorf("%w: its first %d entries differ", errForked, old.Length)
 	}
 	return err

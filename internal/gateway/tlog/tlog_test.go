@@ -110,6 +110,42 @@ func TestTheKeyNeverSignsASecondHistory(t *testing.T) {
 	require.Contains(t, s.ok("/metrics"), "tlog_failing 1")
 }
 
+func TestOnlyAProofClearsALogThatWasOnceTooShort(t *testing.T) {
+	t.Parallel()
+	c, dir := apitest.Start(t, apitest.Options{}), t.TempDir()
+	grow(c, 5)
+	s := serve(t, c, dir, remote.Options{})
+	before := s.checkpoint()
+	restart := func(fault apitest.Fault) {
+		s.stop()
+		for _, r := range c.Replicas {
+			r.Misbehave(fault)
+		}
+		s = serve(t, c, dir, remote.Options{})
+	}
+	fork := func(length int, kept uint64) apitest.Fault {
+		log := apitest.NewLog(c.Client.History[0], nil)
+		log.Append(make([]string, length)...)
+		return apitest.Fault{
+			State:  func(apitest.State) *apitest.State { return log.State() },
+			Status: func(status *api.Status) { status.FirstIndex = kept },
+		}
+	}
+	restart(fork(3, 0))
+	require.Equal(t, before, s.checkpoint())
+	restart(fork(9, 8))
+	require.Equal(t, before, s.checkpoint())
+	s.refuses("/tlog/tile/0/000.p/9", http.StatusServiceUnavailable, "it has 3 entries, and had 5")
+
+	grow(c, 5)
+	restart(apitest.Fault{})
+	require.EqualValues(t, 10, s.checkpoint().Length)
+	s.stop()
+	grow(c, 5)
+	restart(apitest.Reporting(func(status *api.Status) { status.FirstIndex = 14 }))
+	require.EqualValues(t, 15, s.checkpoint().Length)
+}
+
 func TestManyCallersShareTheRounds(t *testing.T) {
 	c, s := start(t)
 	grow(c, 1)
