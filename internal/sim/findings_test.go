@@ -52,6 +52,10 @@ func TestTwoSlowNeighboursDoNotWinTheirSuccessorsBack(t *testing.T) {
 	require.Nil(t, Run(4087850, Options{Tolerate: new(cluster.Third)}).Violation)
 }
 
+func TestAChangeThatAPowerCutUndidEverywhereIsMadeAgain(t *testing.T) {
+	require.Nil(t, Run(7155339, Options{Tolerate: new(cluster.Third)}).Violation)
+}
+
 func TestANewcomerJoinsAfterEveryFirstMemberHasLeft(t *testing.T) {
 	for name, retention := range map[string]func(*settings){"the whole log": func(*settings) {}, "a snapshot": trimming} {
 		t.Run(name, func(t *testing.T) {

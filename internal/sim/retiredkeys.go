@@ -36,10 +36,13 @@ func (l *liar) keepRetiredKeys() {
 	})
 }
 
-// laggard returns the correct replica with that ID, if it knows that its epoch has ended.
+// laggard returns the correct replica with that ID, if it knows that its epoch has ended. Later members
+// must have committed a block: until then the epoch's keys may have to close it again, so they are not retired.
 func (l *liar) laggard(id cluster.ID) *machine {
+	c := l.world.checker
 	for _, m := range l.world.machines {
-		if m.id == id && m.correct() && m.running() && len(m.store.Known()) > len(m.store.Memberships()) {
+		if m.id == id && m.correct() && m.running() && len(m.store.Known()) > len(m.store.Memberships()) &&
+			m.ledger.Ring().Epoch < c.blocks[c.height()].Epoch {
 			return m
 		}
 	}
