@@ -89,24 +89,26 @@ func printBandwidth(out io.Writer, m sim.Measurement) {
 	}
 }
 
+type bandwidthView struct {
+	Replicas         int     `json:"replicas"`
+	Offered          int     `json:"offered_per_second,omitempty"`
+	OneOrigin        bool    `json:"one_origin"`
+	EntriesPerSecond float64 `json:"entries_per_second"`
+	LinkShare        float64 `json:"link_share"`
+	WireShare        float64 `json:"wire_share"`
+	P50Ms            float64 `json:"p50_ms"`
+	P99Ms            float64 `json:"p99_ms"`
+	Overloaded       bool    `json:"overloaded"`
+	BlocksPerSecond  float64 `json:"blocks_per_second"`
+	StraightShare    float64 `json:"straight_share"`
+	PathChanges      int     `json:"path_changes"`
+	SequencerChanges int     `json:"sequencer_changes"`
+	WarmupSeconds    float64 `json:"warmup_seconds"`
+	Seconds          float64 `json:"measured_seconds"`
+}
+
 func writeBandwidthJSON(out io.Writer, run sim.Bandwidth, m sim.Measurement) error {
-	return json.NewEncoder(out).Encode(struct {
-		Replicas         int     `json:"replicas"`
-		Offered          int     `json:"offered_per_second,omitempty"`
-		OneOrigin        bool    `json:"one_origin"`
-		EntriesPerSecond float64 `json:"entries_per_second"`
-		LinkShare        float64 `json:"link_share"`
-		WireShare        float64 `json:"wire_share"`
-		P50Ms            float64 `json:"p50_ms"`
-		P99Ms            float64 `json:"p99_ms"`
-		Overloaded       bool    `json:"overloaded"`
-		BlocksPerSecond  float64 `json:"blocks_per_second"`
-		StraightShare    float64 `json:"straight_share"`
-		PathChanges      int     `json:"path_changes"`
-		SequencerChanges int     `json:"sequencer_changes"`
-		WarmupSeconds    float64 `json:"warmup_seconds"`
-		Seconds          float64 `json:"measured_seconds"`
-	}{
+	return json.NewEncoder(out).Encode(bandwidthView{
 		run.Replicas, run.Requests, run.OneOrigin, m.EntriesPerSecond, m.PayloadShare, m.WireShare, milliseconds(m.P50), milliseconds(m.P99), m.Overloaded,
 		m.BlocksPerSecond, m.StraightShare, m.PathChanges, m.SequencerChanges, m.Warmup.Seconds(), m.Duration.Seconds(),
 	})
