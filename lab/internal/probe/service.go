@@ -21,7 +21,8 @@ const (
 	connectionTimeout = time.Minute
 	// slowStartRoundTrips is about how long TCP takes to fill a long, fast path.
 	slowStartRoundTrips = 10
-	floodWindow         = time.Second
+	// A reader that is held up moves bytes from one window to the next, so the median counts.
+	floodWindow, floodWindows = time.Second, 5
 )
 
 // Service is the agent's side of Measure.
@@ -107,9 +108,15 @@ func (*Service) Rate(address string, mbps *float64) error {
 	if _, err := receive(connection, floodWindow/2+slowStartRoundTrips*roundTrip); err != nil {
 		return err
 	}
-	received, err := receive(connection, floodWindow)
-	*mbps = float64(received) * 8 / 1e6 / floodWindow.Seconds()
-	return err
+	received := make([]int64, floodWindows)
+	for i := range received {
+		if received[i], err = receive(connection, floodWindow); err != nil {
+			return err
+		}
+	}
+	slices.Sort(received)
+	*mbps = float64(received[floodWindows/2]) * 8 / 1e6 / floodWindow.Seconds()
+	return nil
 }
 
 func dial(address string) (net.Conn, error) {

@@ -129,12 +129,15 @@ type Strain struct {
 }
 
 // Measure is Watch, with the strain over the same time. It fails if a replica has ended.
+// A short span with no acknowledgement goes on until one comes, or the silence is a stall.
 func (c *Cluster) Measure(ctx context.Context, duration time.Duration) (Span, Strain, error) {
 	before, err := c.readCounters(ctx)
 	if err != nil {
 		return Span{}, Strain{}, err
 	}
-	span, err := c.Watch(ctx, duration)
+	span, err := c.watchUntil(ctx, func(span Span) bool {
+		return span.Elapsed >= duration && (span.Acknowledged > 0 || span.Elapsed >= c.options.Patience/4)
+	})
 	if err != nil {
 		return span, Strain{}, err
 	}
