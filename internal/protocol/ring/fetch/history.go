@@ -108,7 +108,10 @@ func (f *Fetcher) ReceiveHistory(p *peers.Peer, history *wire.History) (certifie
 	} else if progress = f.Blocks.KeepTowardsTarget(history.Blocks); progress {
 		f.ReviewNow()
 	}
-	f.source(p).oldest, f.source(p).lead = history.Oldest, 0
+	// A fallback link repeats its blocks unasked. If those are of no use, its lead must still fall due.
+	if f.source(p).oldest = history.Oldest; progress || f.historyFrom == p || history.Committed <= before {
+		f.source(p).lead = 0
+	}
 	if progress {
 		f.Waive()
 	}
