@@ -56,6 +56,16 @@ func TestAChangeThatAPowerCutUndidEverywhereIsMadeAgain(t *testing.T) {
 	require.Nil(t, Run(7155339, Options{Tolerate: new(cluster.Third)}).Violation)
 }
 
+func TestAFallbackLinkThatHasTrimmedDoesNotHideTheOthers(t *testing.T) {
+	require.Nil(t, Run(7183642, Options{Tolerate: new(cluster.Third)}).Violation)
+}
+
+func TestAWipedSurvivorCountsAsCorrectAfterARecovery(t *testing.T) {
+	result := Run(8186945, Options{Tolerate: new(cluster.Tolerance)})
+	require.Nil(t, result.Violation)
+	require.Positive(t, result.Paths["recovered from a lost quorum"])
+}
+
 func TestANewcomerJoinsAfterEveryFirstMemberHasLeft(t *testing.T) {
 	for name, retention := range map[string]func(*settings){"the whole log": func(*settings) {}, "a snapshot": trimming} {
 		t.Run(name, func(t *testing.T) {

@@ -60,9 +60,11 @@ func (w *world) stopAll(mends []func()) {
 
 // toleratesSurvivors reports whether the recovered members can tolerate those among them that are still faulty.
 func (w *world) toleratesSurvivors(plan *lostquorum.Plan, survivors []*machine) bool {
-	sound := !slices.ContainsFunc(survivors, func(m *machine) bool { return !m.correct() || m.rotten || m.retired })
-	return sound || w.tolerable(w.ring().Next(plan.Tail.Next))
+	return !slices.ContainsFunc(survivors, (*machine).staysFaulty) || w.tolerable(w.ring().Next(plan.Tail.Next))
 }
+
+// staysFaulty is false of a machine that has only forgotten its votes, since those are of no account in a new epoch.
+func (m *machine) staysFaulty() bool { return !m.correct() || m.rotten || m.retired }
 
 // recover gives each survivor the tail and the new cluster file, and starts it. The lost may come back with their old ones.
 func (w *world) recover(plan *lostquorum.Plan, survivors []*machine, lostReturn bool) {
@@ -76,6 +78,9 @@ func (w *world) recover(plan *lostquorum.Plan, survivors []*machine, lostReturn 
 	for _, m := range w.machines {
 		switch {
 		case slices.Contains(staying, m):
+			if !m.staysFaulty() {
+				delete(w.suspects, m.id)
+			}
 			m.saveTail(plan)
 			if m.history = plan.History; w.oneIn(4) {
 				m.disk.CrashAfter(w.random.IntN(60))

@@ -77,7 +77,8 @@ func (c *checker) sent(m *machine, message wire.Message) {
 			c.claimPlace(m, sent.Statement(sent.Digest()))
 		}
 	case *wire.Evidence:
-		if !c.world.suspects[sent.Member] {
+		forgot := func(accused *machine) bool { return accused.id == sent.Member && accused.forgot }
+		if !c.world.suspects[sent.Member] && !slices.ContainsFunc(c.world.machines, forgot) {
 			c.world.violate(Promises, "%s holds evidence against the correct member %d", m.name, sent.Member)
 		}
 	}
