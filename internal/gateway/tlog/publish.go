@@ -1,6 +1,7 @@
 package tlog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -134,28 +135,39 @@ func (l *Log) sign(s *signed, cosignatures []note.Signature, save bool) error {
 	return files.Replace(l.path, text, config.Public)
 }
 
-// extends keeps the log's key from signing two histories. Once the members have dropped the entries
-// that would show one, it takes their word, unless it has seen a fork that no proof has since cleared.
+// extends keeps the log's key from signing two histories. Once the members have dropped the entries that would
+// show one, it takes their word, unless it has seen the log too short since the last proof. A fork is never forgotten.
 func (l *Log) extends(ctx context.Context, old, tree merkle.Tree) error {
-	marker := l.path + ".forked"
-	cause, err := files.Read(marker)
-	marked := err == nil
-	if !marked && !errors.Is(err, fs.ErrNotExist) {
+	forked, short := l.path+".forked", l.path+".short"
+	if err := recorded(forked); err != nil {
 		return err
 	}
-	err = l.compare(ctx, old, tree)
+	err := l.compare(ctx, old, tree)
+	record := func(path string) error {
+		return errors.Join(err, files.Replace(path, []byte(err.Error()+"\n"), config.Public))
+	}
 	switch trimmed, isTrimmed := errors.AsType[*remote.TrimmedError](err); {
-	case err == nil && marked:
-		return os.Remove(marker)
-	case errors.Is(err, errForked) && !marked:
-		return errors.Join(err, files.Replace(marker, []byte(err.Error()+"\n"), config.Public))
-	case isTrimmed && marked:
-		return errors.New(strings.TrimSpace(string(cause)))
+	case errors.Is(err, errForked) && tree.Length >= old.Length:
+		return record(forked)
+	case errors.Is(err, errForked) && recorded(short) == nil:
+		return record(short)
+	case err == nil && recorded(short) != nil:
+		return os.Remove(short)
 	case isTrimmed:
-		l.logger.Warn("retention has passed the last checkpoint, so only the members vouch that the next extends it", "length", old.Length, "kept", trimmed.First)
-		return nil
+		if err = recorded(short); err == nil {
+			l.logger.Warn("retention has passed the last checkpoint, so only the members vouch that the next extends it", "length", old.Length, "kept", trimmed.First)
+		}
 	}
 	return err
+}
+
+// recorded returns the error that a file holds, or nil if there is no such file.
+func recorded(path string) error {
+	cause, err := files.Read(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return cmp.Or(err, errors.New(strings.TrimSpace(string(cause))))
 }
 
 func (l *Log) compare(ctx context.Context, old, tree merkle.Tree) error {

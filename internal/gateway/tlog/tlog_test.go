@@ -108,6 +108,13 @@ func TestTheKeyNeverSignsASecondHistory(t *testing.T) {
 	require.Equal(t, before, s.checkpoint())
 	s.refuses("/tlog/tile/0/000.p/9", http.StatusServiceUnavailable, "its first 5 entries differ")
 	require.Contains(t, s.ok("/metrics"), "tlog_failing 1")
+
+	s.stop()
+	for _, r := range c.Replicas {
+		r.Misbehave(apitest.Fault{})
+	}
+	grow(c, 1)
+	require.Equal(t, before, serve(t, c, dir, remote.Options{}).checkpoint(), "the first history's return clears nothing")
 }
 
 func TestOnlyAProofClearsALogThatWasOnceTooShort(t *testing.T) {
