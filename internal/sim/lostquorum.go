@@ -78,8 +78,9 @@ func (w *world) recover(plan *lostquorum.Plan, survivors []*machine, lostReturn 
 	for _, m := range w.machines {
 		switch {
 		case slices.Contains(staying, m):
-			if !m.staysFaulty() {
+			if w.suspects[m.id] && !m.staysFaulty() {
 				delete(w.suspects, m.id)
+				m.forgot, m.clearedIn = false, plan.Tail.Next.Epoch
 			}
 			m.saveTail(plan)
 			if m.history = plan.History; w.oneIn(4) {

@@ -28,6 +28,7 @@ type machine struct {
 	syncFailed bool          // its disk was made to fail, so an error from it is no surprise
 	rotten     bool          // bytes on its disk were changed
 	forgot     bool          // it lost its disk, and may contradict itself
+	clearedIn  uint64        // the epoch from which it is no suspect any more
 	liar       *liar         // nil for a correct replica
 	powered    bool          // without a process it refuses connections, and is not silent
 	off        int           // the faults that keep it from starting

@@ -77,8 +77,10 @@ func (c *checker) sent(m *machine, message wire.Message) {
 			c.claimPlace(m, sent.Statement(sent.Digest()))
 		}
 	case *wire.Evidence:
-		forgot := func(accused *machine) bool { return accused.id == sent.Member && accused.forgot }
-		if !c.world.suspects[sent.Member] && !slices.ContainsFunc(c.world.machines, forgot) {
+		excused := func(accused *machine) bool {
+			return accused.id == sent.Member && sent.Statements[0].Epoch < accused.clearedIn
+		}
+		if !c.world.suspects[sent.Member] && !slices.ContainsFunc(c.world.machines, excused) {
 			c.world.violate(Promises, "%s holds evidence against the correct member %d", m.name, sent.Member)
 		}
 	}
