@@ -80,7 +80,7 @@ func TestEachEpochCommitsAFirstBlockUnasked(t *testing.T) {
 
 // cutPowerAfterAChange stops every machine once one has a change's certificate, and gives
 // all the new cluster file, as the client that asked for the change may.
-func (s *scene) cutPowerAfterAChange(synced bool) (first *machine) {
+func (s *scene) cutPowerAfterAChange(apply edit, synced bool) (first *machine) {
 	s.hooks.committed = func(m *machine, outcomes []*ledger.Outcome) {
 		if outcomes[len(outcomes)-1].Next == nil {
 			return
@@ -97,7 +97,7 @@ func (s *scene) cutPowerAfterAChange(synced bool) (first *machine) {
 			}
 		})
 	}
-	s.change(moveAddress, s.machines[3])
+	s.change(apply, s.machines[3])
 	s.await("the power cut", 5*time.Second, func() bool { return !s.machines[0].running() })
 	return first
 }
@@ -111,7 +111,7 @@ func (s *scene) expectTheNewEpoch() {
 func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
 	t.Run("all have accepted its block", func(t *testing.T) {
 		s := begin(t, 6, ringOnly)
-		s.cutPowerAfterAChange(false)
+		s.cutPowerAfterAChange(moveAddress, false)
 		s.startAll()
 		for _, m := range s.machines {
 			require.True(t, m.replica.Status().Ended)
@@ -121,7 +121,7 @@ func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
 	t.Run("one has not, and one is lost", func(t *testing.T) {
 		s := begin(t, 6, ringOnly)
 		rejoin := s.separate(s.machines[5:], s.machines[:5], 0)
-		s.cutPowerAfterAChange(false)
+		s.cutPowerAfterAChange(moveAddress, false)
 		rejoin()
 		s.startAll()
 		s.bury(s.machines[1])
@@ -129,12 +129,34 @@ func TestAPowerCutJustAfterAChangeLeavesNobodyWaiting(t *testing.T) {
 	})
 	t.Run("one has kept the certificate, and one is lost", func(t *testing.T) {
 		s := begin(t, 6, ringOnly)
-		first := s.cutPowerAfterAChange(true)
+		first := s.cutPowerAfterAChange(moveAddress, true)
 		s.startAll()
 		require.False(t, first.replica.Status().Ended)
 		s.bury(s.others(first, s.machines[3])[0])
 		s.expectTheNewEpoch()
 	})
+}
+
+// With the new file nobody links to the replaced key, whose vote is needed to end the epoch again.
+func TestTheOldFileCompletesAReplacementWhoseCertificateIsLost(t *testing.T) {
+	s := begin(t, 7, ringOnly)
+	old, voters := s.history, s.machines[:7]
+	s.cutPowerAfterAChange(func(w *world, next *cluster.Membership) {
+		next.Members[2].Key, next.Members[2].Role = w.keys.create(), cluster.Joining
+	}, false)
+	s.bury(s.machines[1])
+	s.startAll()
+	s.runFor(5 * time.Second)
+	require.Zero(t, s.machines[3].ledger.Ring().Epoch, "operations.md tells of this stall")
+	for _, m := range voters {
+		m.kill()
+	}
+	for _, m := range s.others(s.machines[1])[:6] {
+		m.history = old
+		m.launch(&process{machine: m, born: s.now, snapshots: m.newSnapshots()})
+	}
+	s.await("the new epoch", 30*time.Second, func() bool { return s.machines[3].ledger.Ring().Epoch == 1 })
+	s.commits(s.machines[3], 10*time.Second)
 }
 
 func TestRetiredKeysCannotCommitARivalLastBlock(t *testing.T) {
