@@ -17,9 +17,7 @@ const (
 
 // WarmUp lets the load run for a time, and at least until it gets an answer.
 func (c *Cluster) WarmUp(ctx context.Context, least time.Duration) error {
-	_, err := c.watchUntil(ctx, func(span Span) bool {
-		return span.Elapsed >= least && (span.Acknowledged > 0 || span.Elapsed >= c.options.Patience/2)
-	})
+	_, err := c.watchForAnswer(ctx, least, c.options.Patience/2)
 	return err
 }
 

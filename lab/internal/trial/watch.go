@@ -88,6 +88,13 @@ func (c *Cluster) Watch(ctx context.Context, duration time.Duration) (Span, erro
 	return c.watchUntil(ctx, func(span Span) bool { return span.Elapsed >= duration })
 }
 
+// watchForAnswer is Watch, but goes on while nothing has been acknowledged, until patience has passed.
+func (c *Cluster) watchForAnswer(ctx context.Context, least, patience time.Duration) (Span, error) {
+	return c.watchUntil(ctx, func(span Span) bool {
+		return span.Elapsed >= least && (span.Acknowledged > 0 || span.Elapsed >= patience)
+	})
+}
+
 func (c *Cluster) watchUntil(ctx context.Context, enough func(Span) bool) (Span, error) {
 	earlier, err := c.sample(ctx)
 	if err != nil {
@@ -135,9 +142,7 @@ func (c *Cluster) Measure(ctx context.Context, duration time.Duration) (Span, St
 	if err != nil {
 		return Span{}, Strain{}, err
 	}
-	span, err := c.watchUntil(ctx, func(span Span) bool {
-		return span.Elapsed >= duration && (span.Acknowledged > 0 || span.Elapsed >= c.options.Patience/4)
-	})
+	span, err := c.watchForAnswer(ctx, duration, c.options.Patience/4)
 	if err != nil {
 		return span, Strain{}, err
 	}
