@@ -92,29 +92,38 @@ func TestALargeClustersCheckpointFitsStockVerifiers(t *testing.T) {
 	s.checkpoint()
 }
 
+// forked claims another history of some length, of which retention has dropped what lies below kept.
+func forked(c *apitest.Cluster, length int, kept uint64) apitest.Fault {
+	log := apitest.NewLog(c.Client.History[0], nil)
+	log.Append(make([]string, length)...)
+	return apitest.Fault{
+		State:  func(apitest.State) *apitest.State { return log.State() },
+		Status: func(status *api.Status) { status.FirstIndex = kept },
+	}
+}
+
+// restart starts the gateway again, once every replica has the fault.
+func (s *site) restart(dir string, fault apitest.Fault) *site {
+	s.stop()
+	for _, r := range s.cluster.Replicas {
+		r.Misbehave(fault)
+	}
+	return serve(s.t, s.cluster, dir, remote.Options{})
+}
+
 func TestTheKeyNeverSignsASecondHistory(t *testing.T) {
 	t.Parallel()
 	c, dir := apitest.Start(t, apitest.Options{}), t.TempDir()
 	grow(c, 5)
 	s := serve(t, c, dir, remote.Options{})
 	before := s.checkpoint()
-	s.stop()
-	fork := apitest.NewLog(c.Client.History[0], nil)
-	fork.Append(make([]string, 9)...)
-	for _, r := range c.Replicas {
-		r.Misbehave(apitest.Fault{State: func(apitest.State) *apitest.State { return fork.State() }})
-	}
-	s = serve(t, c, dir, remote.Options{})
+	s = s.restart(dir, forked(c, 9, 0))
 	require.Equal(t, before, s.checkpoint())
 	s.refuses("/tlog/tile/0/000.p/9", http.StatusServiceUnavailable, "its first 5 entries differ")
 	require.Contains(t, s.ok("/metrics"), "tlog_failing 1")
 
-	s.stop()
-	for _, r := range c.Replicas {
-		r.Misbehave(apitest.Fault{})
-	}
 	grow(c, 1)
-	require.Equal(t, before, serve(t, c, dir, remote.Options{}).checkpoint(), "the first history's return clears nothing")
+	require.Equal(t, before, s.restart(dir, apitest.Fault{}).checkpoint(), "the first history's return clears nothing")
 }
 
 func TestOnlyAProofClearsALogThatWasOnceTooShort(t *testing.T) {
@@ -123,33 +132,18 @@ func TestOnlyAProofClearsALogThatWasOnceTooShort(t *testing.T) {
 	grow(c, 5)
 	s := serve(t, c, dir, remote.Options{})
 	before := s.checkpoint()
-	restart := func(fault apitest.Fault) {
-		s.stop()
-		for _, r := range c.Replicas {
-			r.Misbehave(fault)
-		}
-		s = serve(t, c, dir, remote.Options{})
-	}
-	fork := func(length int, kept uint64) apitest.Fault {
-		log := apitest.NewLog(c.Client.History[0], nil)
-		log.Append(make([]string, length)...)
-		return apitest.Fault{
-			State:  func(apitest.State) *apitest.State { return log.State() },
-			Status: func(status *api.Status) { status.FirstIndex = kept },
-		}
-	}
-	restart(fork(3, 0))
+	s = s.restart(dir, forked(c, 3, 0))
 	require.Equal(t, before, s.checkpoint())
-	restart(fork(9, 8))
+	s = s.restart(dir, forked(c, 9, 8))
 	require.Equal(t, before, s.checkpoint())
 	s.refuses("/tlog/tile/0/000.p/9", http.StatusServiceUnavailable, "it has 3 entries, and had 5")
 
 	grow(c, 5)
-	restart(apitest.Fault{})
+	s = s.restart(dir, apitest.Fault{})
 	require.EqualValues(t, 10, s.checkpoint().Length)
 	s.stop()
 	grow(c, 5)
-	restart(apitest.Reporting(func(status *api.Status) { status.FirstIndex = 14 }))
+	s = s.restart(dir, apitest.Reporting(func(status *api.Status) { status.FirstIndex = 14 }))
 	require.EqualValues(t, 15, s.checkpoint().Length)
 }
 
